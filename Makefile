@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := app devices media nodes pipeline sinks
+
+# The editable install links file by file, so a new file or a change to the C needs a reinstall.
+LAYOUT := $(shell { find $(SOURCES) -type f ! -name '*.pyc' | sort; \
+	find $(SOURCES) -name '*.[ch]' | sort | xargs cat setup.py; } | cksum | cut -d' ' -f1)
+
+.PHONY: setup serve test lint bench clean
+
+setup: $(VENV)/.linked-$(LAYOUT)
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e '.[dev]' --config-settings editable_mode=strict
+	rm -f $(VENV)/.linked-*
+	touch $@ $(VENV)/.linked-$(LAYOUT)
+
+$(VENV)/.linked-$(LAYOUT): | $(VENV)/.installed
+	test -e $@ || $(BIN)/pip install -q --no-deps --no-build-isolation -e . \
+		--config-settings editable_mode=strict
+	rm -f $(VENV)/.linked-*
+	touch $@
+
+serve: setup
+	$(BIN)/wavepipe serve $(ARGS)
+
+test: setup
+	$(BIN)/pytest $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p wavepipe
+	$(BIN)/lint-imports
+
+bench: setup
+	@status=0; for script in benchmarks/bench_*.py; do \
+		$(BIN)/python $$script || status=1; done; exit $$status
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info

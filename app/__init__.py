@@ -1,0 +1,1 @@
+"""Audio pipelines in plain async Python."""

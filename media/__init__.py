@@ -1,0 +1,1 @@
+"""Decoders, FLAC, Ogg and ICY framing, tags, playlist files and the track cache."""

@@ -1,0 +1,1 @@
+"""Chunks, markers, channels and the node lifecycle."""

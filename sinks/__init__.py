@@ -1,0 +1,1 @@
+"""Sinks: memory, files, the track cache, HTTP listeners and Icecast."""

@@ -1,0 +1,50 @@
+"""Outside programs and files that tests rely on."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+CORPUS = ROOT.parent / "shared" / "corpus"
+WAVEPIPE = str(Path(sys.executable).with_name("wavepipe"))
+
+
+def unavailable(reason):
+    """Skip for a user, who may lack a program; fail in CI, which must have them all."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def require(program, package=None):
+    """The path of `program`."""
+    path = shutil.which(program)
+    if path is None:
+        unavailable(f"{program} is not installed (Debian package: {package or program})")
+    return path
+
+
+def corpus_files(pattern):
+    """Parameters for the public test files that match, or one skip if they are absent."""
+    paths = sorted(CORPUS.glob(pattern))
+    if not paths:
+        skip = pytest.mark.skip(reason="the public test files are not in ../shared/corpus")
+        return [pytest.param(None, marks=skip)]
+    return [pytest.param(path, id=path.name) for path in paths]
+
+
+def run_wavepipe(*args, **options):
+    """Run the command to its end, capturing its output as text."""
+    options = {"capture_output": True, "text": True, "timeout": 60} | options
+    return subprocess.run([WAVEPIPE, *map(str, args)], check=False, **options)
+
+
+def assert_one_line_failure(result, *words):
+    assert result.returncode == 1, result.stderr
+    assert len(result.stderr.strip().splitlines()) == 1, result.stderr
+    for word in words:
+        assert word in result.stderr
