@@ -1,0 +1,72 @@
+"""The errors that a graph can end with."""
+
+
+class AudioError(Exception):
+    """The base of every wavepipe error. `node` names the node that raised it, in a graph."""
+
+    node: str | None = None
+
+    @property
+    def message(self) -> str:
+        """The cause, without the node's name."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return f"{self.node}: {self.message}" if self.node else self.message
+
+
+class GraphError(AudioError):
+    """The nodes are connected in a way that cannot run."""
+
+
+class TypeMismatchError(GraphError):
+    """A node does not accept the sample type that it is given."""
+
+
+class SendError(AudioError):
+    """A node sent to an output that has ended."""
+
+
+class ReceiveError(AudioError):
+    """An input closed before its `EndOfStream`, because a node upstream stopped."""
+
+
+class ChildFinishedError(SendError):
+    """Every node downstream has finished. Left uncaught, it ends the sender quietly."""
+
+
+class ChildDiedError(AudioError):
+    """The last of a graph's optional branches failed."""
+
+
+class ProcessingError(AudioError):
+    """A node's own code raised. The original exception is the `__cause__`."""
+
+
+class AudioIOError(AudioError):
+    """A file or socket could not be opened, read or written."""
+
+
+class FormatError(AudioError):
+    """Data is not audio, is damaged, or is in a format past the limits."""
+
+
+def describe_os_error(error: OSError) -> str:
+    """The cause and the file, without Python's `[Errno n]`."""
+    cause = error.strerror or str(error) or type(error).__name__
+    return f"{error.filename}: {cause}" if error.filename else cause
+
+
+def as_audio_error(error: Exception, node: str) -> AudioError:
+    """`error` as an `AudioError` that names `node` and keeps its cause."""
+    result: AudioError
+    if isinstance(error, AudioError):
+        result = error
+    else:
+        if isinstance(error, OSError):
+            result = AudioIOError(describe_os_error(error))
+        else:
+            result = ProcessingError(f"{type(error).__name__}: {error}".removesuffix(": "))
+        result.__cause__ = error
+    result.node = result.node or node
+    return result

@@ -1,0 +1,138 @@
+"""Joining nodes with `register` and `|`."""
+
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import aclosing
+from typing import TYPE_CHECKING, TypeAlias, get_args
+
+from .channel import DEFAULT_CAPACITY, Overflow
+from .chunk import AudioChunk
+from .clock import Clock
+from .errors import GraphError
+from .segment import AudioSegment
+from .topology import Edge, EdgeOptions, link
+
+if TYPE_CHECKING:
+    from .handle import PipelineHandle
+    from .node import Node
+
+Connectable: TypeAlias = "Graph | Sequence[Graph]"
+
+
+class Graph:
+    """A node, or nodes joined together. It can be used wherever a node can.
+
+    Audio enters at its first nodes and leaves from its last ones.
+    """
+
+    def __init__(
+        self,
+        heads: Sequence[tuple["Node", EdgeOptions]],
+        tails: Sequence[tuple["Node", EdgeOptions]],
+    ) -> None:
+        self._entry_nodes = tuple(heads)
+        self._exit_nodes = tuple(tails)
+
+    def register(self, child: Connectable) -> "Graph":
+        """Feed `child`, or each of a list, from this. Returns the two as one graph."""
+        child = as_graph(child)
+        edges = self._edges_to(child)
+        for edge in edges:
+            if edge.parent._wiring.started or edge.child._wiring.started:
+                raise GraphError(
+                    f"{edge.parent.name} or {edge.child.name} has already started; "
+                    "use handle.connect() on a running graph"
+                )
+        link(edges)
+        return Graph(self._entry_nodes, child._exit_nodes)
+
+    def __or__(self, child: Connectable) -> "Graph":
+        return self.register(child)
+
+    def __ror__(self, parents: Sequence["Graph"]) -> "Graph":
+        return as_graph(parents).register(self)
+
+    def start(self, *, clock: Clock | None = None) -> "PipelineHandle":
+        """Start every node connected to this one. Needs a running event loop.
+
+        Use the handle in `async with`, so that the graph cannot outlive the block.
+        """
+        from .handle import PipelineHandle
+
+        return PipelineHandle(self._exit_nodes[0][0], clock)
+
+    async def run(self, *, clock: Clock | None = None) -> None:
+        """Run to the end. If cancelled, every node is cleaned up before this returns."""
+        async with self.start(clock=clock) as handle:
+            await handle.wait()
+
+    async def iter_segments(
+        self, *, clock: Clock | None = None
+    ) -> AsyncGenerator[AudioSegment, None]:
+        """Run the graph and yield its output, markers included. Closing this stops the graph."""
+        from .tap import Tap
+
+        tap = Tap()
+        async with self.register(tap).start(clock=clock) as handle:
+            async for segment in tap.read():
+                yield segment
+            await handle.wait()
+
+    async def __aiter__(self) -> AsyncGenerator[AudioChunk, None]:
+        """Run the graph and yield its chunks, with their gain applied."""
+        async with aclosing(self.iter_segments()) as segments:
+            async for _, _, item in segments:
+                if isinstance(item, AudioChunk):
+                    yield item.apply_gain()
+
+    def _edges_to(self, child: "Graph") -> list[Edge]:
+        # In a list that fans out, a branch that ends in a sink has nothing more to give.
+        tails = [tail for tail in self._exit_nodes if tail[0].role != "sink"] or self._exit_nodes
+        return [
+            Edge(parent, node, leaving if entering == EdgeOptions() else entering)
+            for parent, leaving in tails
+            for node, entering in child._entry_nodes
+        ]
+
+
+class Branch(Graph):
+    """`graph`, with options for the edge that feeds it or, if it begins at a source, leaves it.
+
+    `overflow="drop_oldest"` lets a slow branch lose audio instead of holding the others back.
+    The failure of an `optional` branch is reported in `handle.errors`, and the rest goes on.
+    """
+
+    def __init__(
+        self,
+        graph: Connectable,
+        *,
+        optional: bool = False,
+        overflow: Overflow = "block",
+        capacity: int = DEFAULT_CAPACITY,
+    ) -> None:
+        if overflow not in get_args(Overflow):
+            raise ValueError(f"overflow must be 'block' or 'drop_oldest', not {overflow!r}")
+        if capacity < 1:
+            raise ValueError(f"capacity must be at least 1, not {capacity}")
+        graph = as_graph(graph)
+        options = EdgeOptions(optional, overflow, capacity)
+        if all(node.role in ("source", "joiner") for node, _ in graph._entry_nodes):
+            heads = [(node, options) for node, _ in graph._entry_nodes]
+            super().__init__(heads, [(node, options) for node, _ in graph._exit_nodes])
+        else:
+            super().__init__([(node, options) for node, _ in graph._entry_nodes], graph._exit_nodes)
+
+
+def as_graph(value: Connectable) -> Graph:
+    """`value`, with a list made into one graph of parallel parts."""
+    if isinstance(value, Graph):
+        return value
+    if isinstance(value, list | tuple):
+        if not value:
+            raise GraphError("an empty list has no node to connect")
+        parts = [as_graph(part) for part in value]
+        heads = [head for part in parts for head in part._entry_nodes]
+        return Graph(heads, [tail for part in parts for tail in part._exit_nodes])
+    if isinstance(value, type):
+        raise TypeError(f"{value.__name__} is a class; write {value.__name__}(...)")
+    hint = "; wrap a function in MapNode" if callable(value) else ""
+    raise TypeError(f"expected a node or a list of nodes, not {type(value).__name__}{hint}")

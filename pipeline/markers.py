@@ -1,0 +1,48 @@
+"""Events that travel in the stream, between the samples they belong to."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from .metadata import TrackMetadata
+
+
+@dataclass(frozen=True, slots=True)
+class TopZeroSync:
+    """Time zero. Always the first segment of a stream."""
+
+
+@dataclass(frozen=True, slots=True)
+class TrackBoundary:
+    """The audio that follows belongs to a new track."""
+
+    metadata: TrackMetadata = field(default_factory=TrackMetadata)
+
+
+@dataclass(frozen=True, slots=True)
+class StreamMetadata:
+    """A value that changes within a track. The key `title` is a radio's now-playing text."""
+
+    key: str
+    value: str
+
+
+@dataclass(frozen=True, slots=True)
+class Heartbeat:
+    """The source is alive, though it has no audio to give."""
+
+
+@dataclass(frozen=True, slots=True)
+class EndOfStream:
+    """The stream is complete. Always its last segment; a stream that was cut off has none."""
+
+
+@dataclass(frozen=True, slots=True)
+class Error:
+    """Something went wrong at this point, such as a skipped track, and the stream goes on."""
+
+    message: str
+
+
+SyncMarker: TypeAlias = (
+    TopZeroSync | TrackBoundary | StreamMetadata | Heartbeat | EndOfStream | Error
+)

@@ -1,0 +1,138 @@
+"""A step in a graph, and the logic that it runs."""
+
+import enum
+import itertools
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, ParamSpec, Protocol, Self, TypeAlias, TypeVar
+
+from .clock import Clock, SystemClock
+from .graph import Graph
+from .inputs import Inputs
+from .output import Control, Output
+from .requirements import TypeRequirement
+from .topology import Edge, EdgeOptions
+from .worker import Worker
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+Role: TypeAlias = Literal["source", "processor", "joiner", "sink", "any"]
+
+
+class StopReason(enum.Enum):
+    """Why a node is being cleaned up."""
+
+    COMPLETED = enum.auto()
+    """It reached the end of its stream."""
+    CANCELLED = enum.auto()
+    """The graph was stopped."""
+    CHILD_FINISHED = enum.auto()
+    """No node downstream wants more."""
+    FAILED = enum.auto()
+    """It raised."""
+    PEER_FAILED = enum.auto()
+    """A node that it depends on raised."""
+
+
+class NodeLogic(Protocol):
+    """What a node does, apart from its wiring. `Node(logic)` puts one in a graph."""
+
+    async def process(self, inputs: Inputs, output: Output) -> None: ...
+
+    async def cleanup(self, reason: StopReason) -> None: ...
+
+
+@dataclass
+class Wiring:
+    """The graph's side of a node, kept apart so that a subclass's attributes cannot clash."""
+
+    output: Output
+    inputs: Inputs = field(default_factory=Inputs)
+    edges_in: list[Edge] = field(default_factory=list)
+    edges_out: list[Edge] = field(default_factory=list)
+    worker: Worker = field(default_factory=Worker)
+    serial: int = field(default_factory=itertools.count().__next__)
+    logic: NodeLogic | None = None
+    started: bool = False
+
+
+class Node(Graph):
+    """One task in a graph. Most nodes subclass `Source`, `Processor` or `Sink` instead.
+
+    A graph sets up its nodes children first, watches them, runs each `process`, calls each
+    `cleanup`, and reports the first error. A node runs once.
+    """
+
+    role: Role = "any"
+    """Where it may stand. A joiner takes any number of inputs, and the others at most one."""
+    accepts: TypeRequirement = TypeRequirement.any()
+    produces: TypeRequirement | None = TypeRequirement.any()
+    """`None` for a node that gives the type that it is given."""
+
+    name: str
+    clock: Clock
+    _wiring: Wiring
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        # Wired here, so that a subclass that forgets `super().__init__()` still works.
+        node = super().__new__(cls)
+        Graph.__init__(node, [(node, EdgeOptions())], [(node, EdgeOptions())])
+        node.name, node.clock, node._wiring = cls.__name__, SystemClock(), Wiring(Output(node))
+        return node
+
+    def __init__(self, logic: NodeLogic | None = None) -> None:
+        if logic is not None:
+            self._wiring.logic = logic
+            self.name = type(logic).__name__
+
+    # Nodes are told apart by identity, even when a subclass is a dataclass.
+    def __init_subclass__(cls) -> None:
+        cls.__eq__ = object.__eq__  # type: ignore[method-assign]
+        cls.__hash__ = object.__hash__  # type: ignore[method-assign]
+
+    def named(self, name: str) -> Self:
+        """Set the name that errors and stats use."""
+        self.name = name
+        return self
+
+    async def setup(self) -> None:
+        """Open what the node needs. No audio flows until every node is set up."""
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        """Do the node's work. Stopping the graph cancels it; returning ends the stream."""
+        if self._wiring.logic is None:
+            raise NotImplementedError(f"{type(self).__name__} must define process()")
+        await self._wiring.logic.process(inputs, output)
+
+    async def cleanup(self, reason: StopReason) -> None:
+        """Release what the node holds. Runs exactly once and is never cancelled.
+
+        It runs even if `setup` failed or never began, and after the node's thread is idle.
+        """
+        if self._wiring.logic is not None:
+            await self._wiring.logic.cleanup(reason)
+
+    def run_in_thread(
+        self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs
+    ) -> Awaitable[T]:
+        """Start `function` on this node's own thread, after any call made before.
+
+        The graph waits for the thread when it ends, so the call must not block for ever.
+        """
+        return self._wiring.worker.submit(function, *args, **kwargs)
+
+    def on_control(self, control: Control) -> None:
+        """React at once to a pause, resume or flush from upstream. Must not block."""
+
+    @property
+    def buffered_seconds(self) -> float:
+        """Audio that the node has taken in and not yet sent on or played."""
+        return 0.0
+
+    def counters(self) -> Mapping[str, float]:
+        """The node's own figures for `stats()`, such as clips or the fill of a buffer."""
+        return {}
+
+    def __repr__(self) -> str:
+        return f"<{self.name}>"

@@ -1,0 +1,100 @@
+"""A change of rate that keeps each marker at its sample. No I/O."""
+
+from collections import deque
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .chunk import AudioChunk
+from .format import AudioFormat, Samples, SampleType, check_rate
+from .markers import SyncMarker
+from .segment import Item
+
+Quality: TypeAlias = Literal["quick", "low", "medium", "high", "very_high"]
+
+_SOXR_QUALITY = {"quick": "QQ", "low": "LQ", "medium": "MQ", "high": "HQ", "very_high": "VHQ"}
+
+
+class Resampler:
+    """Takes chunks and markers in order, and gives them back at `rate`.
+
+    Audio already at that rate passes untouched. The filter keeps its state across tracks and
+    changes of depth, and is drained when the rate or the channels change.
+    """
+
+    def __init__(self, rate: int, quality: Quality = "high") -> None:
+        if quality not in _SOXR_QUALITY:
+            raise ValueError(f"no quality {quality!r}; choose from {', '.join(_SOXR_QUALITY)}")
+        self.rate = check_rate(rate)
+        self._quality = quality
+        # The high setting computes in single precision, whatever it is given.
+        self._type = SampleType.F64 if quality == "very_high" else SampleType.F32
+        self._stream: Any = None
+        self._source = self._target = AudioFormat(self._type, rate)
+        self._frames_in = self._frames_out = 0
+        self._markers: deque[tuple[int, SyncMarker]] = deque()
+
+    @property
+    def buffered_seconds(self) -> float:
+        return max(0.0, self._frames_in / self._source.rate - self._frames_out / self.rate)
+
+    def push(self, item: Item) -> list[Item]:
+        if not isinstance(item, AudioChunk):
+            self._markers.append((self._due_frames(), item))
+            return self._release(None)
+        results: list[Item] = []
+        if (item.rate, item.layout) != (self._source.rate, self._source.layout):
+            results = self.finish()
+        if item.rate == self.rate:
+            return [*results, item]
+        if self._stream is None:
+            self._open(item.format)
+        self._frames_in += item.frames
+        samples = np.ascontiguousarray(item.convert(self._type).samples)
+        return results + self._release(self._stream.resample_chunk(samples))
+
+    def finish(self) -> list[Item]:
+        """Drain the filter. The next chunk starts afresh."""
+        if self._stream is None:
+            return []
+        nothing = np.zeros((0, self._source.channels), self._type.dtype)
+        tail = self._release(self._stream.resample_chunk(nothing, last=True))
+        return tail + self.reset()
+
+    def reset(self) -> list[Item]:
+        """Forget the held audio, and give back the held markers."""
+        markers: list[Item] = [marker for _, marker in self._markers]
+        self._markers.clear()
+        self._stream = None
+        self._frames_in = self._frames_out = 0
+        return markers
+
+    def _open(self, source: AudioFormat) -> None:
+        import soxr
+
+        self._source = source
+        self._target = replace(source.with_type(self._type), rate=self.rate)
+        self._stream = soxr.ResampleStream(
+            source.rate, self.rate, source.channels, self._type.dtype, _SOXR_QUALITY[self._quality]
+        )
+
+    def _due_frames(self) -> int:
+        """The output frame nearest to the end of the input so far."""
+        return (2 * self._frames_in * self.rate + self._source.rate) // (2 * self._source.rate)
+
+    def _release(self, samples: Samples | None) -> list[Item]:
+        """`samples` as chunks, cut wherever a marker is due."""
+        results: list[Item] = []
+        start = self._frames_out
+        end = start + (0 if samples is None else len(samples))
+        while True:
+            due = bool(self._markers) and self._markers[0][0] <= end
+            stop = self._markers[0][0] if due else end
+            if samples is not None and stop > self._frames_out:
+                piece = samples[self._frames_out - start : stop - start]
+                results.append(AudioChunk.adopt(piece, self._target))
+                self._frames_out = stop
+            if not due:
+                return results
+            results.append(self._markers.popleft()[1])

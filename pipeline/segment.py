@@ -1,0 +1,16 @@
+"""The unit that travels between nodes."""
+
+from typing import NamedTuple, TypeAlias
+
+from .chunk import AudioChunk
+from .markers import SyncMarker
+
+Item: TypeAlias = AudioChunk | SyncMarker
+
+
+class AudioSegment(NamedTuple):
+    """A chunk or a marker, with its number and its time in seconds in the sender's stream."""
+
+    order: int
+    timestamp: float
+    item: Item

@@ -1,0 +1,27 @@
+"""The base of nodes that consume audio."""
+
+from .chunk import AudioChunk
+from .inputs import Inputs
+from .markers import SyncMarker
+from .node import Node
+from .output import Output
+
+
+class Sink(Node):
+    """Write `write`, and `on_marker` if markers matter."""
+
+    role = "sink"
+
+    async def write(self, chunk: AudioChunk) -> None:
+        """Consume `chunk`, whose gain has been applied. While this waits, upstream is held back."""
+        raise NotImplementedError(f"{type(self).__name__} must define write()")
+
+    async def on_marker(self, marker: SyncMarker) -> None:
+        """Called for each marker, in its place among the chunks."""
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        async for _, _, item in inputs:
+            if isinstance(item, AudioChunk):
+                await self.write(item.apply_gain())
+            else:
+                await self.on_marker(item)

@@ -1,0 +1,27 @@
+"""The base of nodes that make audio."""
+
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+
+from .inputs import Inputs
+from .node import Node
+from .output import Output
+from .segment import Item
+
+
+class Source(Node):
+    """Write `generate` as an async generator of chunks and markers.
+
+    The opening `TopZeroSync` and `TrackBoundary` and the closing `EndOfStream` are added where
+    it leaves them out. To wait on more than the output, override `process` instead.
+    """
+
+    role = "source"
+
+    def generate(self) -> AsyncGenerator[Item, None]:
+        raise NotImplementedError(f"{type(self).__name__} must define generate()")
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        async with aclosing(self.generate()) as items:
+            async for item in items:
+                await output.send(item)
