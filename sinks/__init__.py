@@ -1,1 +1,5 @@
 """Sinks: memory, files, the track cache, HTTP listeners and Icecast."""
+
+from .memory import AudioSink
+
+__all__ = ["AudioSink"]

@@ -1,0 +1,186 @@
+"""Checks a node against the rules that every stream keeps."""
+
+import asyncio
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from wavepipe.nodes import IterableSource
+from wavepipe.pipeline import (
+    AudioChunk,
+    AudioSegment,
+    EndOfStream,
+    Error,
+    Graph,
+    Heartbeat,
+    Inputs,
+    Item,
+    Output,
+    SampleType,
+    Sink,
+    StreamMetadata,
+    TopZeroSync,
+    TrackBoundary,
+    TrackMetadata,
+)
+from wavepipe.pipeline.format import Samples
+
+from .clock import FakeClock
+from .ramp import ramp
+
+_RATE = 48_000
+_TRACK_FRAMES = 12_000
+_MAX_SOURCE_SEGMENTS = 200
+
+
+def _require(condition: object, rule: str) -> None:
+    # Not `assert`, which `python -O` removes.
+    if not condition:
+        raise AssertionError(rule)
+
+
+def check_stream(segments: Sequence[AudioSegment], *, complete: bool = True) -> None:
+    """Raise `AssertionError` at the first rule that `segments`, a stream with no drops, break."""
+    kinds = [type(segment.item) for segment in segments]
+    _require(kinds[:1] == [TopZeroSync], "a stream must open with TopZeroSync")
+    _require(TopZeroSync not in kinds[1:], "TopZeroSync must come only once")
+    _require(EndOfStream not in kinds[:-1], "nothing may follow EndOfStream")
+    _require(not complete or kinds[-1] is EndOfStream, "a stream must close with EndOfStream")
+    if AudioChunk in kinds:
+        opening = kinds[: kinds.index(AudioChunk)]
+        _require(TrackBoundary in opening, "a TrackBoundary must come before any audio")
+    for this, following in itertools.pairwise(segments):
+        _require(following.order == this.order + 1, f"order jumps after {this}")
+        seconds = this.item.seconds if isinstance(this.item, AudioChunk) else 0.0
+        on_time = math.isclose(following.timestamp, this.timestamp + seconds, abs_tol=1e-7)
+        _require(on_time, f"the timestamp does not follow from the frames after {this}")
+
+
+async def check_node(
+    make: Callable[[], Graph], *, tolerance: float = 0.0, keeps_time: bool = True
+) -> None:
+    """Run fresh nodes from `make` on a fake clock; raise `AssertionError` if a rule is broken.
+
+    Any node must end with its stream, stop when asked, and leave no task or thread. A processor
+    must also honour pending gain, give the same samples (within `tolerance` of full scale)
+    however its input is cut, and forward each marker: at its time, unless not `keeps_time`.
+    """
+    tasks, threads = asyncio.all_tasks(), set(threading.enumerate())
+    probe = make()
+    first, last = probe._entry_nodes[0][0], probe._exit_nodes[0][0]
+    if first.role == "source":
+        output = await _run(probe, None, limit=_MAX_SOURCE_SEGMENTS)
+        check_stream(output, complete=len(output) < _MAX_SOURCE_SEGMENTS)
+    else:
+        sample_type = next(kind for kind in SampleType if kind in first.accepts.types)
+        stream = _test_stream(sample_type, [_TRACK_FRAMES])
+        if last.role == "sink":
+            await _run(probe, stream)
+        else:
+            await _check_processor(make, probe, sample_type, tolerance, keeps_time)
+        await _run(make(), stream, stop_early=True)
+    _require(
+        asyncio.all_tasks() <= tasks, f"tasks outlive the graph: {asyncio.all_tasks() - tasks}"
+    )
+    left = set(threading.enumerate()) - threads
+    _require(not left, f"threads outlive the graph: {left}")
+
+
+async def _check_processor(
+    make: Callable[[], Graph], probe: Graph, kind: SampleType, tolerance: float, keeps_time: bool
+) -> None:
+    stream = _test_stream(kind, [_TRACK_FRAMES])
+    whole = await _run(probe, stream)
+    check_stream(whole)
+    _check_markers(stream, whole, keeps_time)
+    pieces = await _run(make(), _test_stream(kind, [1, 997, 64, 2400]))
+    _check_markers(stream, pieces, keeps_time)
+    _require(_alike(whole, pieces, tolerance), "the output depends on how the input is chunked")
+    pending = _test_stream(kind, [_TRACK_FRAMES], gain_db=-12.0)
+    applied = [item.apply_gain() if isinstance(item, AudioChunk) else item for item in pending]
+    # Loose, since applying the gain first rounds the samples.
+    same = _alike(await _run(make(), pending), await _run(make(), applied), tolerance + 0.01)
+    _require(same, "pending gain is lost or applied too late; call chunk.apply_gain() first")
+
+
+def _test_stream(kind: SampleType, sizes: list[int], gain_db: float = 0.0) -> list[Item]:
+    marker_groups: list[list[Item]] = [
+        [TrackBoundary(TrackMetadata(title="one"))],
+        [StreamMetadata("title", "midway"), Heartbeat()],
+        [Error("a test"), TrackBoundary(TrackMetadata(title="two"))],
+    ]
+    items: list[Item] = []
+    for index, markers in enumerate(marker_groups):
+        items += markers
+        samples = ramp(_TRACK_FRAMES, 2, kind, start=index * _TRACK_FRAMES)
+        audio = AudioChunk(samples, _RATE, sample_type=kind, gain_db=gain_db)
+        cuts = itertools.accumulate(itertools.cycle(sizes), initial=0)
+        for start, stop in itertools.pairwise(cuts):
+            if start >= audio.frames:
+                break
+            items.append(audio.slice(start, stop))
+    return items
+
+
+def _check_markers(sent: list[Item], output: list[AudioSegment], keeps_time: bool) -> None:
+    rates = [item.rate for _, _, item in output if isinstance(item, AudioChunk)]
+    slack = 1.0 / min(rates, default=_RATE)
+    remaining, seconds = iter(output), 0.0
+    for item in [*sent, EndOfStream()]:
+        if isinstance(item, AudioChunk):
+            seconds += item.seconds
+            continue
+        found = next((segment for segment in remaining if segment.item == item), None)
+        if found is None:
+            raise AssertionError(f"{item} is lost, or out of order")
+        # An effect's tail may run on past the end of its input.
+        late = 0.0 if isinstance(item, EndOfStream) else found.timestamp - seconds
+        in_place = max(late, seconds - found.timestamp) <= slack
+        _require(
+            in_place or not keeps_time, f"{item} moved from {seconds} s to {found.timestamp} s"
+        )
+
+
+def _alike(first: list[AudioSegment], second: list[AudioSegment], tolerance: float) -> bool:
+    one, other = _floats(first), _floats(second)
+    return one.shape == other.shape and np.allclose(one, other, 0, tolerance, equal_nan=True)
+
+
+def _floats(segments: Iterable[AudioSegment]) -> Samples:
+    chunks = [item for _, _, item in segments if isinstance(item, AudioChunk)]
+    return np.concatenate(
+        [[], *(chunk.convert(SampleType.F64).samples.ravel() for chunk in chunks)]
+    )
+
+
+class _Recorder(Sink):
+    def __init__(self, limit: int | None) -> None:
+        super().__init__()
+        self.segments: list[AudioSegment] = []
+        self._limit = limit
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        async for segment in inputs:
+            self.segments.append(segment)
+            if len(self.segments) == self._limit:
+                return
+
+
+async def _run(
+    graph: Graph, stream: list[Item] | None, *, limit: int | None = None, stop_early: bool = False
+) -> list[AudioSegment]:
+    recorder = _Recorder(limit)
+    if stream is not None:
+        graph = IterableSource(itertools.cycle(stream) if stop_early else stream) | graph
+    if graph._exit_nodes[0][0].role != "sink":
+        graph |= recorder
+    async with graph.start(clock=FakeClock(auto_advance=True)) as handle:
+        if stop_early:
+            for _ in range(20):
+                await asyncio.sleep(0)
+        else:
+            await handle.wait()
+    return recorder.segments

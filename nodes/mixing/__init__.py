@@ -1,0 +1,3 @@
+"""The mixer and meters."""
+
+__all__: list[str] = []

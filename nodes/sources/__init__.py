@@ -1,0 +1,3 @@
+"""Files, radio, playlists and fallback."""
+
+__all__: list[str] = []

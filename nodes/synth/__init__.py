@@ -1,0 +1,3 @@
+"""Polyphony, and a synthesizer built on it."""
+
+__all__: list[str] = []

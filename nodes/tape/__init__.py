@@ -1,0 +1,3 @@
+"""The multitrack recorder."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Live streams for HTTP listeners and Icecast."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The sink that fills the track cache."""
+
+__all__: list[str] = []

@@ -1,0 +1,64 @@
+"""A sink that keeps its stream in memory."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wavepipe.pipeline import (
+    AudioChunk,
+    AudioFormat,
+    AudioSegment,
+    FormatAdapter,
+    Inputs,
+    Output,
+    ProcessingError,
+    Sink,
+    SyncMarker,
+)
+from wavepipe.pipeline.format import Samples
+
+
+class AudioSink(Sink):
+    """Collects every segment, and fails once the samples pass `max_bytes`."""
+
+    def __init__(self, *, max_bytes: int = 2 << 30) -> None:
+        super().__init__()
+        self.segments: list[AudioSegment] = []
+        """As they arrived: not copied, and with any gain still pending."""
+        self._max_bytes = max_bytes
+        self._bytes = 0
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        async for segment in inputs:
+            if isinstance(segment.item, AudioChunk):
+                self._bytes += segment.item.samples.nbytes
+                if self._bytes > self._max_bytes:
+                    raise ProcessingError(f"the audio is larger than max_bytes={self._max_bytes}")
+            self.segments.append(segment)
+
+    @property
+    def chunks(self) -> list[AudioChunk]:
+        return [item for _, _, item in self.segments if isinstance(item, AudioChunk)]
+
+    @property
+    def markers(self) -> list[SyncMarker]:
+        return [item for _, _, item in self.segments if not isinstance(item, AudioChunk)]
+
+    @property
+    def format(self) -> AudioFormat | None:
+        """The format of `samples`: the first chunk's."""
+        chunks = self.chunks
+        return chunks[0].format.with_type(chunks[0].sample_type) if chunks else None
+
+    @property
+    def samples(self) -> Samples:
+        """All the audio as one `(frames, channels)` array, with its gain applied."""
+        format = self.format
+        if format is None:
+            return np.zeros((0, 1), np.float32)
+        adapter = FormatAdapter(format, dither=False)
+        items = [item for chunk in self.chunks for item in adapter.push(chunk)] + adapter.finish()
+        return np.concatenate([item.samples for item in items if isinstance(item, AudioChunk)])
+
+    def counters(self) -> Mapping[str, float]:
+        return {"bytes": self._bytes}
