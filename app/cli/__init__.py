@@ -1,1 +1,5 @@
 """The `wavepipe` command."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -1,0 +1,50 @@
+"""Finds the commands, and turns their errors into one line and an exit status."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+
+import click
+
+from wavepipe import AudioError
+
+from . import commands
+from .terminal import one_line
+
+
+class _Commands(click.Group):
+    """Imports a command only when it is used, so that each starts quickly."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="wavepipe")
+def _wavepipe() -> None:
+    """Play, record, convert and stream audio."""
+
+
+class _OneLineFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"wavepipe: {one_line(record.getMessage())}"
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLineFormatter())
+    logging.getLogger("wavepipe").addHandler(handler)
+    try:
+        _wavepipe(prog_name="wavepipe")
+    except AudioError as error:
+        sys.exit(f"wavepipe: {one_line(error.message)}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"wavepipe: {one_line(place + (error.strerror or str(error)))}")
