@@ -18,6 +18,7 @@ if sys.platform == "win32":
 else:
     # No fused multiply-add, so that every processor gives the same bits.
     C_FLAGS = ["-std=c11", "-O3", "-Wall", "-Wextra", "-ffp-contract=off", "-fno-math-errno"]
+    C_FLAGS += ["-fno-trapping-math"]
 
 setup(
     package_dir=FOLDERS,

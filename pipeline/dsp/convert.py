@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from ..format import Samples, SampleType
+from . import _kernels
+from .storage import STORAGE, as_buffer
 
 
 def db_to_linear(gain_db: float) -> float:
@@ -31,23 +33,23 @@ def convert_samples(
     depend on chunking. A sample that fits exactly gets no noise.
     """
     bits = bits or target.bits
-    full_scale = 1.0 if target.is_float else float(1 << (bits - 1))
-    with np.errstate(all="ignore"):
-        values = samples.astype(np.float64) * (
-            db_to_linear(gain_db) * full_scale / source.full_scale
-        )
-        if target.is_float:
-            return values.astype(target.dtype), 0
-        values[np.isnan(values)] = 0
-        clips = int(np.count_nonzero(np.abs(values) > full_scale))
-        if dither_from is not None:
-            x = (np.arange(values.size, dtype=np.uint64) + dither_from % 2**32).astype(np.uint32)
-            x ^= x >> 16
-            x *= np.uint32(0x7FEB352D)
-            x ^= x >> 15
-            x *= np.uint32(0x846CA68B)
-            x ^= x >> 16
-            noise = ((x >> 16).astype(np.float64) - (x & 0xFFFF)) / 65536
-            values += np.where(values == np.rint(values), 0, noise.reshape(values.shape))
-        result = np.clip(np.rint(values), -full_scale, full_scale - 1).astype(target.dtype)
-    return result << (target.bits - bits), clips
+    full_scale = 1.0 if target.is_float else 2.0 ** (bits - 1)
+    result = np.empty(samples.shape, target.dtype)
+    clips = _kernels.convert(
+        as_buffer(samples, source),
+        result,
+        STORAGE[source],
+        STORAGE[target],
+        source.bits,
+        db_to_linear(gain_db) * full_scale / source.full_scale,
+        bits,
+        target.bits - bits,
+        dither_from is not None,
+        (dither_from or 0) & 0xFFFF_FFFF,
+    )
+    return result, clips
+
+
+def pack_samples(samples: Samples, sample_type: SampleType, width: int, shift: int = 0) -> bytes:
+    """Integer samples as `width` little-endian bytes each, after moving down by `shift` bits."""
+    return _kernels.pack(as_buffer(samples, sample_type), STORAGE[sample_type], shift, width)

@@ -1,0 +1,166 @@
+/* The loops, written once for the compiler to vectorise. paths.c includes this once a path,
+ * with PATH(name) and TARGET defined. No sum is reordered, so all paths give the same bits. */
+
+#define FOR_EACH_STORAGE(MACRO)                                                                    \
+    MACRO(i16, int16_t) MACRO(i32, int32_t) MACRO(f32, float) MACRO(f64, double)
+
+#define TO_FLOAT(name, In, Out, Real)                                                              \
+    TARGET static void PATH(name)(const In *restrict in, Out *restrict out, size_t count,          \
+                                  Real scale) {                                                    \
+        for (size_t i = 0; i < count; i++) out[i] = (Out)((Real)in[i] * scale);                    \
+    }
+
+#define TO_INTEGER(name, In, Out, Real, ROUND, ABS, DITHER)                                        \
+    TARGET static size_t PATH(name)(const In *restrict in, Out *restrict out, uint32_t count,      \
+                                    const wp_conversion *how) {                                    \
+        const Real scale = (Real)how->scale, full = (Real)ldexp(1, how->bits - 1);                 \
+        const Real top = full - 1, bottom = -full;                                                 \
+        const uint32_t position = how->position;                                                   \
+        const int shift = how->shift;                                                              \
+        Count_##Real clips = 0;                                                                    \
+        for (uint32_t i = 0; i < count; i++) {                                                     \
+            Real value = (Real)in[i] * scale;                                                      \
+            value = value == value ? value : 0;                                                    \
+            clips += ABS(value) > full;                                                            \
+            if (DITHER) {                                                                          \
+                Real noisy = value + (Real)triangular(position + i) * (Real)(1.0 / 65536);         \
+                value = value == ROUND(value) ? value : noisy;                                     \
+            }                                                                                      \
+            value = value < top ? value : top;                                                     \
+            value = value > bottom ? value : bottom;                                               \
+            out[i] = (Out)(int32_t)((uint32_t)(int32_t)ROUND(value) << shift);                     \
+        }                                                                                          \
+        return (size_t)clips;                                                                      \
+    }
+
+#define CONVERT_FROM(from, In)                                                                     \
+    TO_FLOAT(from##_f32, In, float, double)                                                        \
+    TO_FLOAT(from##_f64, In, double, double)                                                       \
+    TO_INTEGER(from##_i16, In, int16_t, double, rint, fabs, 0)                                     \
+    TO_INTEGER(from##_i32, In, int32_t, double, rint, fabs, 0)                                     \
+    TO_INTEGER(from##_i16_dithered, In, int16_t, double, rint, fabs, 1)                            \
+    TO_INTEGER(from##_i32_dithered, In, int32_t, double, rint, fabs, 1)                            \
+    static size_t PATH(from##_any)(const wp_conversion *how, const In *in, void *out,              \
+                                   uint32_t count) {                                               \
+        switch (how->target) {                                                                     \
+        case WP_INT16:                                                                             \
+            return (how->dither ? PATH(from##_i16_dithered) : PATH(from##_i16))(in, out, count,    \
+                                                                                how);              \
+        case WP_INT32:                                                                             \
+            return (how->dither ? PATH(from##_i32_dithered) : PATH(from##_i32))(in, out, count,    \
+                                                                                how);              \
+        case WP_FLOAT32: PATH(from##_f32)(in, out, count, how->scale); return 0;                   \
+        default: PATH(from##_f64)(in, out, count, how->scale); return 0;                           \
+        }                                                                                          \
+    }
+FOR_EACH_STORAGE(CONVERT_FROM)
+
+/* Scaling by a power of two is exact, so these give the same bits from twice as many lanes. */
+TO_FLOAT(i16_f32_narrow, int16_t, float, float)
+TO_FLOAT(i32_f32_narrow, int32_t, float, float)
+TO_INTEGER(f32_i16_narrow, float, int16_t, float, rintf, fabsf, 0)
+TO_INTEGER(f32_i32_narrow, float, int32_t, float, rintf, fabsf, 0)
+
+#define WIDEN(name, In)                                                                            \
+    TARGET static void PATH(name)(const In *restrict in, int32_t *restrict out, size_t count,      \
+                                  int shift) {                                                     \
+        for (size_t i = 0; i < count; i++) out[i] = (int32_t)((uint32_t)(int32_t)in[i] << shift);  \
+    }
+WIDEN(i16_widen, int16_t)
+WIDEN(i32_widen, int32_t)
+
+static size_t PATH(convert_block)(const wp_conversion *how, const void *in, void *out,
+                                  uint32_t count) {
+    int exponent;
+    const int exact = frexp(how->scale, &exponent) == 0.5 && exponent > -40 && exponent < 40;
+    const int from_integer = how->source == WP_INT16 || how->source == WP_INT32;
+    if (exact && from_integer && how->target == WP_FLOAT32) {
+        if (how->source == WP_INT16) PATH(i16_f32_narrow)(in, out, count, (float)how->scale);
+        else PATH(i32_f32_narrow)(in, out, count, (float)how->scale);
+        return 0;
+    }
+    if (exact && how->source == WP_FLOAT32 && !how->dither && how->bits <= 24) {
+        if (how->target == WP_INT16) return PATH(f32_i16_narrow)(in, out, count, how);
+        if (how->target == WP_INT32) return PATH(f32_i32_narrow)(in, out, count, how);
+    }
+    if (exact && from_integer && how->target == WP_INT32 && exponent >= 1 &&
+        how->source_bits + exponent - 1 <= how->bits) {
+        const int shift = exponent - 1 + how->shift;
+        if (how->source == WP_INT16) PATH(i16_widen)(in, out, count, shift);
+        else PATH(i32_widen)(in, out, count, shift);
+        return 0;
+    }
+    switch (how->source) {
+    case WP_INT16: return PATH(i16_any)(how, in, out, count);
+    case WP_INT32: return PATH(i32_any)(how, in, out, count);
+    case WP_FLOAT32: return PATH(f32_any)(how, in, out, count);
+    default: return PATH(f64_any)(how, in, out, count);
+    }
+}
+
+/* In blocks, so that the loops can count in 32 bits. */
+static size_t PATH(convert)(const wp_conversion *how, const void *in, void *out, size_t count) {
+    wp_conversion block = *how;
+    size_t clips = 0;
+    for (size_t done = 0; done < count; done += BLOCK_SAMPLES, block.position += BLOCK_SAMPLES) {
+        const size_t size = count - done < BLOCK_SAMPLES ? count - done : BLOCK_SAMPLES;
+        clips += PATH(convert_block)(&block, (const char *)in + done * wp_size(how->source),
+                                     (char *)out + done * wp_size(how->target), (uint32_t)size);
+    }
+    return clips;
+}
+
+/* Mixing and measuring go through tiles of whole frames, so that a lane keeps to one channel. */
+TARGET static void PATH(mix)(float *restrict out, const float *restrict in, size_t frames,
+                             size_t channels, const float *from, const float *to) {
+    float start[WP_MAX_CHANNELS], step[WP_MAX_CHANNELS], offset[WP_MAX_CHANNELS];
+    const size_t rows = tile_frames(channels), lanes = rows * channels;
+    for (size_t lane = 0; lane < lanes; lane++) {
+        const size_t channel = lane % channels;
+        start[lane] = from[channel];
+        step[lane] = (to[channel] - from[channel]) / (float)(frames ? frames : 1);
+        offset[lane] = (float)(lane / channels);
+    }
+    for (size_t frame = 0; frame < frames; frame += rows, in += lanes, out += lanes) {
+        const size_t count = frames - frame < rows ? (frames - frame) * channels : lanes;
+        const float base = (float)frame;
+        for (size_t i = 0; i < count; i++) out[i] += in[i] * (start[i] + step[i] * (base + offset[i]));
+    }
+}
+
+#define MEASURE(name, In)                                                                          \
+    TARGET static void PATH(name##_measure)(const In *restrict in, size_t count, size_t lanes,     \
+                                            double limit, double *restrict peak,                   \
+                                            double *restrict squares, double *restrict clips) {    \
+        for (size_t done = 0; done < count; done += lanes, in += lanes) {                          \
+            const size_t size = count - done < lanes ? count - done : lanes;                       \
+            for (size_t i = 0; i < size; i++) {                                                    \
+                double value = fabs((double)in[i]);                                                \
+                value = value == value ? value : 0;                                                \
+                peak[i] = value > peak[i] ? value : peak[i];                                       \
+                squares[i] += value * value;                                                       \
+                clips[i] += value >= limit ? 1.0 : 0.0;                                            \
+            }                                                                                      \
+        }                                                                                          \
+    }
+FOR_EACH_STORAGE(MEASURE)
+
+static void PATH(measure)(wp_storage storage, const void *in, size_t frames, size_t channels,
+                          double limit, double *rows) {
+    double peak[WP_MAX_CHANNELS], squares[WP_MAX_CHANNELS], clips[WP_MAX_CHANNELS];
+    const size_t lanes = tile_frames(channels) * channels, count = frames * channels;
+    for (size_t i = 0; i < lanes; i++) peak[i] = squares[i] = clips[i] = 0;
+    switch (storage) {
+    case WP_INT16: PATH(i16_measure)(in, count, lanes, limit, peak, squares, clips); break;
+    case WP_INT32: PATH(i32_measure)(in, count, lanes, limit, peak, squares, clips); break;
+    case WP_FLOAT32: PATH(f32_measure)(in, count, lanes, limit, peak, squares, clips); break;
+    default: PATH(f64_measure)(in, count, lanes, limit, peak, squares, clips);
+    }
+    for (size_t i = 0; i < 3 * channels; i++) rows[i] = 0;
+    for (size_t lane = 0; lane < lanes; lane++) {
+        const size_t channel = lane % channels;
+        if (peak[lane] > rows[channel]) rows[channel] = peak[lane];
+        rows[channels + channel] += squares[lane];
+        rows[2 * channels + channel] += clips[lane];
+    }
+}
