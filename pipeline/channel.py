@@ -34,6 +34,8 @@ class Channel:
         self.dropped_frames = 0
         self.flushes = 0
         """How often queued audio was discarded, as for a seek."""
+        self.paused = False
+        """Whether a node upstream has asked for a pause."""
         self._queue: deque[AudioSegment] = deque()
         self._closed = False
         self._complete = False
@@ -120,6 +122,10 @@ class Channel:
             self._closed = True
             self._complete = bool(self._queue) and isinstance(self._queue[-1].item, EndOfStream)
             self._readable.notify()
+
+    def _set_paused(self, paused: bool) -> None:
+        self.paused = paused
+        self._readable.notify()
 
     def _flush(self) -> None:
         markers = [each for each in self._queue if not isinstance(each.item, AudioChunk)]

@@ -12,6 +12,8 @@ class Inputs:
     def __init__(self) -> None:
         self.channels: list[Channel] = []
         """In the order they were connected. A joiner removes those it is done with."""
+        self.draining = False
+        """Set by `stop(drain=True)`: a joiner must then end once its inputs have."""
         self._changed = Signal()
 
     @property
@@ -29,7 +31,7 @@ class Inputs:
         return await self.only.receive_all()
 
     async def changed(self) -> None:
-        """Wait until any channel gets a segment, closes, is flushed or is added."""
+        """Wait until any channel gets a segment, closes, is flushed, paused or added."""
         await self._changed.wait()
 
     def _add(self, channel: Channel) -> None:

@@ -69,6 +69,8 @@ class Node(Graph):
     accepts: TypeRequirement = TypeRequirement.any()
     produces: TypeRequirement | None = TypeRequirement.any()
     """`None` for a node that gives the type that it is given."""
+    live = False
+    """Whether it makes audio at a pace of its own. If so, a mixer does not wait for it."""
 
     name: str
     clock: Clock

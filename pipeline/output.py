@@ -112,6 +112,8 @@ class Output:
         for channel, child in list(self._children.items()):
             if control is Control.FLUSH:
                 channel._flush()
+            else:
+                channel._set_paused(self._paused)
             if child.role != "joiner":
                 child.on_control(control)
                 child._wiring.output.control(control)
@@ -155,7 +157,7 @@ class Output:
 
     def _attach(self, channel: Channel, child: "Node") -> None:
         channel.sender, channel.format = self._node, self._format
-        channel._writable = self._room
+        channel._writable, channel.paused = self._room, self._paused
         self._children[channel] = child
         # A branch that joins late still gets a stream that opens by the rules.
         markers: list[SyncMarker] = [TopZeroSync()] if self._order else []

@@ -73,8 +73,11 @@ class Supervisor:
         self.stopping = True
         drain = drain and all(run.may_process.is_set() for run in self.runs.values())
         for run in self.runs.values():
-            # A joiner may outlive its inputs, so it is ended like a source.
-            if not drain or not run.node._wiring.edges_in or run.node.role == "joiner":
+            wiring = run.node._wiring
+            if drain and wiring.inputs.channels:
+                wiring.inputs.draining = True
+                wiring.inputs._changed.notify()
+            else:
                 run.cancel(StopReason.CANCELLED, end_stream=drain)
 
     def forget(self, node: Node) -> None:
