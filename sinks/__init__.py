@@ -1,5 +1,9 @@
 """Sinks: memory, files, the track cache, HTTP listeners and Icecast."""
 
-from .memory import AudioSink
+from wavepipe.media.flac import EncoderOptions
 
-__all__ = ["AudioSink"]
+from .flac_file import FlacFileSink
+from .memory import AudioSink
+from .wav_file import WavFileSink
+
+__all__ = ["AudioSink", "EncoderOptions", "FlacFileSink", "WavFileSink"]

@@ -1,0 +1,78 @@
+"""Turns blocks of samples into FLAC frames."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wavepipe.pipeline import AudioFormat, FormatError, SampleType
+from wavepipe.pipeline.dsp import convert_samples
+from wavepipe.pipeline.format import Samples
+
+from .frames import renumber
+from .odd_depths import encode_frame
+
+if TYPE_CHECKING:
+    import av
+
+_AV_LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0(side)", "5.1(side)", "6.1", "7.1")
+
+
+class BlockCoder:
+    """Frames do not depend on each other, so several coders can share one stream's work."""
+
+    def __init__(self, format: AudioFormat, block_frames: int, compression_level: int) -> None:
+        self._format = format
+        self._block_frames = block_frames
+        self._compression_level = compression_level
+        self._context: av.AudioCodecContext | None = None
+        self._next_number = 0
+
+    def encode(self, samples: Samples, number: int) -> list[bytes]:
+        """Frames numbered from `number`. Only a stream's last block may be short."""
+        step = self._block_frames
+        if self._format.bits not in (16, 24, 32):
+            starts = enumerate(range(0, len(samples), step), number)
+            return [encode_frame(samples[at : at + step], self._format, n) for n, at in starts]
+        packets = self._encode_with_av(samples)
+        in_order = number == self._next_number and number + len(packets) < 1 << 31
+        self._next_number += len(packets)
+        if in_order:
+            return [bytes(packet) for packet in packets]
+        return [renumber(memoryview(packet), n) for n, packet in enumerate(packets, number)]
+
+    def _encode_with_av(self, samples: Samples) -> list["av.Packet[Any]"]:
+        import av
+
+        format = self._format
+        if format.sample_type is SampleType.I24:
+            samples, _ = convert_samples(samples, SampleType.I24, SampleType.I32)
+        try:
+            context = self._context = self._context or self._open()
+            flat = np.ascontiguousarray(samples).reshape(1, -1)
+            frame = av.AudioFrame.from_ndarray(flat, context.format.name, context.layout.name)
+            frame.sample_rate = format.rate
+            packets = context.encode(frame)
+            if len(samples) % self._block_frames:
+                packets += context.encode(None)
+        except av.FFmpegError as error:
+            raise FormatError(f"cannot encode {format} as FLAC: {error.strerror}") from error
+        return [packet for packet in packets if packet.size]
+
+    def _open(self) -> "av.AudioCodecContext":
+        import av
+
+        context = av.CodecContext.create("flac", "w")
+        assert isinstance(context, av.AudioCodecContext)
+        context.sample_rate = self._format.rate
+        context.layout = _AV_LAYOUTS[self._format.channels - 1]
+        context.format = "s16" if self._format.bits == 16 else "s32"
+        context.thread_count = 1
+        context.options = {
+            "frame_size": str(self._block_frames),
+            "compression_level": str(self._compression_level),
+            "bits_per_raw_sample": str(self._format.bits),
+            # FFmpeg still calls 32-bit FLAC experimental; RFC 9639 has it.
+            "strict": "experimental",
+        }
+        context.open()
+        return context

@@ -1,0 +1,85 @@
+"""The metadata blocks that open a FLAC stream (section 8)."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from wavepipe.pipeline import AudioFormat, Cover, FormatError, TrackMetadata
+from wavepipe.pipeline.format import default_layout
+
+from ..channel_mask import channel_mask
+
+STREAMINFO, PADDING, SEEKTABLE, VORBIS_COMMENT, PICTURE = 0, 1, 3, 4, 6
+MAX_BLOCK_BYTES = (1 << 24) - 1
+
+_MASK_TAG = "waveformatextensible_channel_mask"
+_FRONT_COVER = 3
+
+
+@dataclass(frozen=True, slots=True)
+class StreamInfo:
+    """Section 8.2. Zero stands for unknown, as in a live stream."""
+
+    format: AudioFormat
+    block_frames: int
+    min_frame_bytes: int = 0
+    max_frame_bytes: int = 0
+    total_frames: int = 0
+    md5: bytes = bytes(16)
+
+    def to_bytes(self) -> bytes:
+        format = self.format
+        total = self.total_frames if self.total_frames < 1 << 36 else 0
+        packed = format.rate << 44 | (format.channels - 1) << 41 | (format.bits - 1) << 36 | total
+        return (
+            self.block_frames.to_bytes(2) * 2
+            + self.min_frame_bytes.to_bytes(3)
+            + self.max_frame_bytes.to_bytes(3)
+            + packed.to_bytes(8)
+            + self.md5
+        )
+
+
+def metadata_block(kind: int, body: bytes, *, last: bool = False) -> bytes:
+    if len(body) > MAX_BLOCK_BYTES:
+        what = "a cover" if kind == PICTURE else "tags"
+        raise FormatError(f"FLAC cannot hold {what} of {len(body)} bytes; the limit is 16 MiB")
+    return bytes([kind | last << 7]) + len(body).to_bytes(3) + body
+
+
+def vorbis_comment(tags: Mapping[str, str]) -> bytes:
+    """Section 8.6. A name may hold only printable ASCII but `=`; the rest becomes `_`."""
+    fields = [b"wavepipe"]
+    for name, value in tags.items():
+        name = "".join(c if " " <= c <= "}" and c != "=" else "_" for c in name)
+        fields.append(f"{name.upper() or '_'}={value}".encode(errors="replace"))
+    vendor, *comments = (struct.pack("<I", len(field)) + field for field in fields)
+    return vendor + struct.pack("<I", len(comments)) + b"".join(comments)
+
+
+def picture(cover: Cover) -> bytes:
+    """Section 8.8, with no description and the optional dimensions left at zero."""
+    mime_type = cover.mime_type.encode("ascii", errors="replace")
+    head = struct.pack(">II", _FRONT_COVER, len(mime_type)) + mime_type
+    return head + bytes(20) + len(cover.data).to_bytes(4) + cover.data
+
+
+def stream_header(
+    info: StreamInfo,
+    metadata: TrackMetadata | None = None,
+    extra_blocks: Sequence[tuple[int, bytes]] = (),
+) -> bytes:
+    """All that comes before the first frame."""
+    tags = metadata.all_tags() if metadata else {}
+    # Section 8.6.2. The source's own mask may describe channels that have since been mixed.
+    tags = {name: value for name, value in tags.items() if name.lower() != _MASK_TAG}
+    if info.format.layout != default_layout(info.format.channels):
+        tags[_MASK_TAG] = f"0x{channel_mask(info.format.layout):04X}"
+    blocks = [(STREAMINFO, info.to_bytes()), (VORBIS_COMMENT, vorbis_comment(tags))]
+    if metadata and metadata.cover:
+        blocks.append((PICTURE, picture(metadata.cover)))
+    blocks += extra_blocks
+    return b"fLaC" + b"".join(
+        metadata_block(kind, body, last=index == len(blocks))
+        for index, (kind, body) in enumerate(blocks, 1)
+    )

@@ -1,0 +1,134 @@
+"""Writes WAV, which becomes RF64 (EBU Tech 3306) past 4 GiB.
+
+libsndfile cannot make that switch for a plain WAV, and reports a full disk as "System error".
+"""
+
+import struct
+from collections.abc import Mapping
+from typing import BinaryIO
+
+import numpy as np
+
+from wavepipe.pipeline import AudioFormat, SampleType
+from wavepipe.pipeline.dsp.convert import pack_samples
+from wavepipe.pipeline.format import Samples, default_layout
+
+from .channel_mask import channel_mask
+from .unbuffered import write_all
+
+RIFF_LIMIT = 0xFFFF_FFFF
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
+_INFO_IDS = {
+    "title": b"INAM",
+    "artist": b"IART",
+    "album": b"IPRD",
+    "date": b"ICRD",
+    "genre": b"IGNR",
+    "comment": b"ICMT",
+    "copyright": b"ICOP",
+    "tracknumber": b"ITRK",
+}
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+
+
+def _sample_bytes(format: AudioFormat) -> int:
+    return 1 if format.bits <= 8 else format.sample_type.bits // 8
+
+
+def _format_chunk(format: AudioFormat) -> bytes:
+    tag = _FLOAT if format.sample_type.is_float else _PCM
+    width = _sample_bytes(format)
+    frame_bytes = width * format.channels
+    byte_rate = min(format.rate * frame_bytes, RIFF_LIMIT)
+    common = struct.pack("<HIIHH", format.channels, format.rate, byte_rate, frame_bytes, 8 * width)
+    # The plain form is the one that every reader knows, so it is used where it says enough.
+    plain = format.channels <= 2 and format.layout == default_layout(format.channels)
+    if plain and format.bits == 8 * width:
+        return _chunk(b"fmt ", struct.pack("<H", tag) + common + bytes(2 * (tag == _FLOAT)))
+    extension = struct.pack("<HHIH", 22, format.bits, channel_mask(format.layout), tag) + _GUID_TAIL
+    return _chunk(b"fmt ", struct.pack("<H", _EXTENSIBLE) + common + extension)
+
+
+def _info_chunk(tags: Mapping[str, str]) -> bytes:
+    fields = [
+        _chunk(name, tags[key].encode(errors="replace") + b"\0")
+        for key, name in _INFO_IDS.items()
+        if key in tags
+    ]
+    return _chunk(b"LIST", b"INFO" + b"".join(fields)) if fields else b""
+
+
+class WavWriter:
+    """Writes to a new, unbuffered `file`, which the caller closes.
+
+    The header is brought up to date after each write, so the file is valid whenever the process
+    dies. On a pipe its sizes stay at their placeholders.
+    """
+
+    def __init__(
+        self, file: BinaryIO, format: AudioFormat, tags: Mapping[str, str] | None = None
+    ) -> None:
+        self.format = format
+        self.frames = 0
+        self._file = file
+        self._seekable = file.seekable()
+        self._frame_bytes = _sample_bytes(format) * format.channels
+        self._chunks = _format_chunk(format) + _info_chunk(tags or {})
+        header = self._header()
+        self._data_start = len(header)
+        write_all(file, header)
+
+    def write(self, samples: Samples) -> None:
+        """Append `samples`. If the disk fills, the whole frames that fitted are kept."""
+        try:
+            write_all(self._file, self._to_bytes(samples))
+            self.frames += len(samples)
+        except OSError:
+            if self._seekable:
+                written = max(0, self._file.tell() - self._data_start)
+                self.frames = written // self._frame_bytes
+                if written % self._frame_bytes:
+                    self._file.truncate(self._data_start + self.frames * self._frame_bytes)
+            raise
+        finally:
+            self._update_header()
+
+    def finish(self) -> None:
+        """Pad the data to an even length, as RIFF asks."""
+        if self._seekable and self.frames * self._frame_bytes % 2:
+            write_all(self._file, b"\0")
+            self._update_header(padding=1)
+
+    def _to_bytes(self, samples: Samples) -> bytes:
+        kind = self.format.sample_type
+        if self.format.bits <= 8:
+            # Eight-bit WAV is unsigned.
+            return ((samples >> 8) + 128).astype(np.uint8).tobytes()
+        if kind is SampleType.I24:
+            return pack_samples(samples, kind, 3)
+        return samples.astype(kind.dtype.newbyteorder("<"), casting="equiv", copy=False).tobytes()
+
+    def _update_header(self, padding: int = 0) -> None:
+        if self._seekable:
+            self._file.seek(0)
+            write_all(self._file, self._header(padding))
+            self._file.seek(self._data_start + self.frames * self._frame_bytes + padding)
+
+    def _header(self, padding: int = 0) -> bytes:
+        data_bytes = self.frames * self._frame_bytes
+        # A JUNK chunk keeps the place that RF64's 64-bit sizes need.
+        sizes = _chunk(b"JUNK", bytes(28))
+        riff_bytes = 4 + len(sizes) + len(self._chunks) + 8 + data_bytes + padding
+        name = b"RIFF"
+        if riff_bytes >= RIFF_LIMIT:
+            name = b"RF64"
+            sizes = _chunk(b"ds64", struct.pack("<QQQI", riff_bytes, data_bytes, self.frames, 0))
+        if name == b"RF64" or not self._seekable:
+            riff_bytes = data_bytes = 0xFFFF_FFFF
+        head = name + struct.pack("<I", riff_bytes) + b"WAVE" + sizes + self._chunks
+        return head + b"data" + struct.pack("<I", data_bytes)

@@ -1,0 +1,74 @@
+"""A file being written, which never costs the user the one that was there."""
+
+import errno
+import itertools
+import os
+import shutil
+from pathlib import Path
+from typing import BinaryIO
+
+# Leaves room for ".partial-N" and an extension in a 255-byte name.
+_MAX_STEM_BYTES = 200
+
+
+class OutputFile:
+    """A new file is written in place. One that exists is replaced only by `close(finished=True)`.
+
+    Until then the audio goes to `NAME.partial.EXT` beside it, and stays there if unfinished.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        """Where the audio is now."""
+        self.file: BinaryIO
+        self._replaces: Path | None = None
+        self._is_ours = True
+        if path.is_symlink() and not path.exists():
+            path = self.path = path.resolve()
+        try:
+            self.file = path.open("xb", buffering=0)
+        except FileExistsError:
+            self._open_existing(path)
+
+    def _open_existing(self, path: Path) -> None:
+        if not path.is_file():
+            # A device or a pipe. Opening must not wait for a reader, which may never come.
+            descriptor = os.open(path, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0))
+            os.set_blocking(descriptor, True)
+            self.file, self._is_ours = os.fdopen(descriptor, "wb", buffering=0), False
+            return
+        if not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+        target = self._replaces = path.resolve() if path.is_symlink() else path
+        stem = shorten(target.stem, _MAX_STEM_BYTES)
+        for number in itertools.count(1):
+            mark = ".partial" if number == 1 else f".partial-{number}"
+            self.path = target.with_name(stem + mark + target.suffix)
+            try:
+                self.file = self.path.open("xb", buffering=0)
+            except FileExistsError:
+                continue
+            return
+
+    def close(self, *, finished: bool) -> None:
+        with self.file:
+            if finished and self._replaces is not None:
+                # The old file must not go before the new one is safe from a power cut.
+                os.fsync(self.file.fileno())
+        if finished and self._replaces is not None:
+            if self._replaces.exists():
+                shutil.copymode(self._replaces, self.path)
+            self.path = self.path.replace(self._replaces)
+
+    def discard(self) -> None:
+        self.file.close()
+        if self._is_ours:
+            self.path.unlink(missing_ok=True)
+
+
+def shorten(text: str, max_bytes: int) -> str:
+    """`text`, cut between characters to fit a file name."""
+    text = text[:max_bytes]
+    while len(os.fsencode(text)) > max_bytes:
+        text = text[:-1]
+    return text

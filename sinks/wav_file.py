@@ -1,0 +1,37 @@
+"""WAV files."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from wavepipe.media.wav_writer import WavWriter
+from wavepipe.pipeline import AudioFormat, SampleType, TrackMetadata
+from wavepipe.pipeline.format import Samples
+
+from .file import FileSink, Writer
+
+
+class WavFileSink(FileSink):
+    """Writes WAV, or RF64 past 4 GiB. Floats stay floats unless `bits` asks for integers.
+
+    The other arguments are those of `FlacFileSink`.
+    """
+
+    def _file_format(self, source: AudioFormat) -> AudioFormat:
+        if self._bits is None:
+            return source
+        return AudioFormat(SampleType.for_bits(self._bits), source.rate, source.layout, self._bits)
+
+    def _new_writer(self, file: BinaryIO, format: AudioFormat, metadata: TrackMetadata) -> Writer:
+        return _JoiningWriter(WavWriter(file, format, metadata.all_tags()))
+
+
+class _JoiningWriter:
+    def __init__(self, writer: WavWriter) -> None:
+        self._writer = writer
+
+    def write(self, pieces: list[Samples], *, more_waiting: bool) -> None:
+        self._writer.write(np.concatenate(pieces))
+
+    def finish(self) -> None:
+        self._writer.finish()
