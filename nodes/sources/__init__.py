@@ -1,3 +1,5 @@
 """Files, radio, playlists and fallback."""
 
-__all__: list[str] = []
+from .file import FileSource
+
+__all__ = ["FileSource"]

@@ -1,0 +1,5 @@
+"""Turns bytes into chunks and markers. Everything here blocks, so it runs on a thread."""
+
+from .dispatch import decode
+
+__all__ = ["decode"]

@@ -1,0 +1,38 @@
+"""Joins av's decoded frames into chunks."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wavepipe.pipeline import AudioChunk, AudioFormat
+from wavepipe.pipeline.format import Samples
+
+if TYPE_CHECKING:
+    from av import AudioFrame
+
+DTYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
+
+
+def join_frames(frames: Sequence["AudioFrame"], format: AudioFormat) -> AudioChunk:
+    """`frames`, which share a format, as one chunk. av keeps integers left-justified."""
+    stored = frames[0].format
+    dtype = np.dtype(DTYPES[stored.name.removesuffix("p")])
+    samples: Samples
+    if stored.is_planar and format.channels > 1:
+        planes = [(frame.planes, frame.samples * dtype.itemsize) for frame in frames]
+        samples = np.empty((sum(frame.samples for frame in frames), format.channels), dtype)
+        for channel in range(format.channels):
+            data = b"".join([memoryview(each[channel])[:size] for each, size in planes])
+            samples[:, channel] = np.frombuffer(data, dtype)
+    else:
+        width = dtype.itemsize * format.channels
+        joined = bytearray().join([memoryview(f.planes[0])[: f.samples * width] for f in frames])
+        samples = np.frombuffer(joined, dtype).reshape(-1, format.channels)
+    if dtype.kind == "u":
+        samples = (samples.astype(np.int16) - 128) << 8
+    elif dtype.kind == "i":
+        if spare_bits := 8 * dtype.itemsize - format.sample_type.bits:
+            samples >>= spare_bits
+        samples = samples.astype(format.sample_type.dtype, copy=False)
+    return AudioChunk.adopt(samples, format)

@@ -1,0 +1,238 @@
+"""Reads native FLAC (RFC 9639).
+
+The frames are found here and decoded by av, many to a call. That way the format may change
+midway, damage has a position, and a seek needs no table.
+"""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from wavepipe.pipeline import AudioChunk, AudioFormat, SampleType, TrackBoundary
+
+from .av_frames import join_frames
+from .flac_frames import MAX_FRAME_BYTES, FrameFinder, Header, checksum_ends, find_frames
+from .job import Items, Job, layout_from_mask
+
+if TYPE_CHECKING:
+    from av import AudioCodecContext
+
+logger = logging.getLogger("wavepipe")
+
+_READ_BYTES = 1 << 19
+_PROBE_BYTES = 1 << 15
+_STREAMINFO, _VORBIS_COMMENT, _PICTURE = 0, 4, 6
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """Section 8.2. Zero stands for unknown."""
+
+    rate: int = 0
+    bits: int = 0
+    frames: int = 0
+
+    @classmethod
+    def parse(cls, block: bytes) -> "StreamInfo":
+        fields = int.from_bytes(block[10:18])
+        return cls(fields >> 44, (fields >> 36 & 31) + 1, fields & (1 << 36) - 1)
+
+
+def decode_flac(job: Job) -> Items:
+    info = _read_metadata(job) if job.stream.peek(4) == b"fLaC" else StreamInfo()
+    duration = info.frames / info.rate if info.frames and info.rate else None
+    yield TrackBoundary(job.tags.metadata(duration))
+    jumped = job.start_seconds > 0 and _approach(job, info)
+    decoder = _FrameDecoder(job, info)
+    for run, finder, following in _runs(job, at_frame=bool(info.bits) and not jumped):
+        yield from job.stream.take_marks(run[0].offset)
+        yield from decoder.decode(run, finder, following)
+    if duration is not None and decoder.frames + decoder.lost_frames < info.frames:
+        raise job.cut_short(duration)
+    if decoder.ragged and duration is None and not job.stream.live:
+        logger.warning("%s: the last frame is incomplete, at %.3f s", job.stream.name, job.seconds)
+
+
+def _read_metadata(job: Job) -> StreamInfo:
+    stream, info, last = job.stream, StreamInfo(), False
+    stream.read(4)
+    while not last:
+        header = stream.read(4)
+        if len(header) < 4:
+            raise job.refusal("cut short in its header")
+        last, kind, size = header[0] >= 0x80, header[0] & 0x7F, int.from_bytes(header[1:])
+        end = stream.position + size
+        if kind == _STREAMINFO:
+            info = StreamInfo.parse(stream.read(size))
+        elif kind == _VORBIS_COMMENT:
+            job.tags.add_vorbis_comment(stream.read(size))
+        elif kind == _PICTURE:
+            job.tags.add_flac_picture(stream.read(size))
+        stream.seek(end)
+        if stream.position < end:
+            raise job.refusal("cut short in its header")
+    if info.bits and not info.rate:
+        raise job.refusal("it declares a rate of 0 Hz")
+    return info
+
+
+def _approach(job: Job, info: StreamInfo) -> bool:
+    """Go to a frame shortly before the start, by bisection. False if it stayed where it was."""
+    stream = job.stream
+    if stream.size is None or not info.rate:
+        return False
+
+    def probe(offset: int) -> list[Header]:
+        stream.seek(offset)
+        finder, found = FrameFinder(offset, at_frame=False), list[Header]()
+        while len(found) < 2 and finder.end - offset < 2 * MAX_FRAME_BYTES:
+            found += finder.feed(data := stream.read(_PROBE_BYTES))
+            if not data:
+                break
+        return found
+
+    origin, high = stream.position, stream.size
+    best = origin
+    if opening := probe(origin):
+        first = opening[0]
+        unit = first.frames if opening[1].number - first.number == 1 else 1
+        low = first
+        while high - low.offset > 2 * _PROBE_BYTES:
+            middle = (low.offset + high) // 2
+            found = probe(middle)
+            if found and (found[0].shape != first.shape or found[0].number < low.number):
+                # Several streams are joined here, so a frame's number is not its time.
+                low = first
+                break
+            if found and (found[0].number - first.number) * unit <= job.start_seconds * info.rate:
+                low = found[0]
+            else:
+                high = middle
+        if low is not first:
+            best, job.seconds = low.offset, (low.number - first.number) * unit / info.rate
+    stream.seek(best)
+    return best != origin
+
+
+def _runs(job: Job, *, at_frame: bool) -> Iterator[tuple[list[Header], FrameFinder, Header | None]]:
+    """Batches of consecutive frames of one format, each with the header that follows it."""
+    stream = job.stream
+    finder = FrameFinder(stream.position, at_frame=at_frame)
+    headers: list[Header] = []
+    searched_from = stream.position
+    while True:
+        batch_samples = job.next_batch_samples()
+        data = stream.read_some(min(batch_samples, _READ_BYTES))
+        headers += finder.feed(data)
+        first = samples = 0
+        for index, (this, following) in enumerate(itertools.pairwise(headers), 1):
+            samples += this.frames * this.shape[1]
+            joined = this.shape == following.shape and this.leads_to(following)
+            if not joined or samples >= 2 * batch_samples or index == len(headers) - 1:
+                yield headers[first:index], finder, following
+                first, samples = index, 0
+        del headers[:first]
+        if not data:
+            if headers:
+                yield headers, finder, None
+            return
+        if headers:
+            searched_from = headers[0].offset
+            finder.release(searched_from)
+        if finder.end - searched_from > 8 * MAX_FRAME_BYTES:
+            raise job.refusal(f"damaged at {job.seconds:.3f} s: no frame follows")
+
+
+class _FrameDecoder:
+    def __init__(self, job: Job, info: StreamInfo) -> None:
+        self.frames = round(job.seconds * info.rate)
+        self.lost_frames = 0
+        self.ragged = False
+        self._job, self._info = job, info
+        self._shape: tuple[int, int, int] | None = None
+        self._codec: AudioCodecContext | None = None
+        self._step = 0
+
+    def decode(self, run: list[Header], finder: FrameFinder, following: Header | None) -> Items:
+        job, last = self._job, run[-1]
+        if self._shape is None and self._info.frames and run[0].number and not self.frames:
+            yield from self._check_opening(run[0])
+        if last.shape != self._shape:
+            self._shape, self._format, self._codec = last.shape, self._format_of(last), None
+        stop = finder.end if following is None else following.offset
+        whole = None
+        if following is not None and last.leads_to(following):
+            self._step = following.number - last.number
+            whole = self._try(finder.between(run[0].offset, stop), sum(h.frames for h in run))
+        if whole is not None:
+            yield from self._emit(whole)
+            return
+        for header, end in zip(run, [*(each.offset for each in run[1:]), stop], strict=True):
+            if chunk := self._salvage(finder.between(header.offset, end), header.frames):
+                yield from self._emit(chunk)
+            elif following is None and header is last:
+                self.ragged = True
+            else:
+                self.lost_frames += header.frames
+                yield job.damage(header.offset)
+        # A count that starts again is a second stream; one that jumps ahead has lost frames.
+        if following is not None and not last.leads_to(following) and following.number:
+            unit = last.frames if self._step <= 1 else 1
+            self.lost_frames += max(0, (following.number - last.number) * unit - last.frames)
+            if chunk is not None:
+                yield job.damage(last.offset)
+
+    def _check_opening(self, first: Header) -> Items:
+        """A file that gives its length starts at frame 0, unless that is damaged."""
+        self.lost_frames += first.number * first.frames
+        yield self._job.damage(first.offset)
+
+    def _emit(self, chunk: AudioChunk) -> Items:
+        self.frames += chunk.frames
+        yield from self._job.emit(chunk)
+
+    def _format_of(self, header: Header) -> AudioFormat:
+        rate, channels, bits = header.shape
+        bits = bits or self._info.bits
+        if bits < 4:
+            raise self._job.refusal("it declares no valid bit depth")
+        mask = 0
+        with suppress(ValueError):
+            mask = int(self._job.tags.raw.get("waveformatextensible_channel_mask", ""), 16)
+        layout = layout_from_mask(mask, channels)
+        return self._job.format(SampleType.for_bits(bits), rate or self._info.rate, layout, bits)
+
+    def _salvage(self, data: bytes, frames: int) -> AudioChunk | None:
+        """One frame, which other bytes may follow: a tag, say, or a damaged frame."""
+        ends = itertools.islice(checksum_ends(data[:MAX_FRAME_BYTES]), 16)
+        for end in itertools.chain([len(data)], ends):
+            if chunk := self._try(data[:end], frames):
+                return chunk
+        return None
+
+    def _try(self, data: bytes, frames: int) -> AudioChunk | None:
+        import av
+
+        format = self._format
+        if self._codec is None:
+            fields = format.rate << 44 | format.channels - 1 << 41 | format.bits - 1 << 36
+            self._codec = av.AudioCodecContext.create("flac", "r")
+            self._codec.extradata = b"\x00\x10\xff\xff" + bytes(6) + fields.to_bytes(8) + bytes(16)
+            self._codec.options = {"err_detect": "crccheck+explode"}
+            self._codec.thread_count = 1
+        try:
+            decoded = self._codec.decode(av.Packet(data))
+        except av.FFmpegError:
+            decoded = []
+        if sum([frame.samples for frame in decoded]) != frames:
+            self._codec = None
+            return None
+        return join_frames(decoded, format)
+
+
+def holds_flac_frames(head: bytes) -> bool:
+    """Whether `head` is part of a FLAC stream that has lost its header."""
+    return len(find_frames(head)) >= 2

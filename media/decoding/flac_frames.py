@@ -1,0 +1,150 @@
+"""Finds the frames of a FLAC stream (RFC 9639, section 9). No I/O."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+MAX_HEADER_BYTES = 16
+# 65,535 samples of 33 bits in 8 channels, stored verbatim, with room to spare.
+MAX_FRAME_BYTES = 3 << 20
+
+_SYNC = re.compile(rb"\xff[\xf8\xf9]")
+_RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
+_BITS = (0, 8, 12, -1, 16, 20, 24, 32)
+_MAX_STRAYS = 64
+
+
+class Header(NamedTuple):
+    offset: int
+    number: int
+    """Counts frames or, where the block size varies, samples."""
+    frames: int
+    shape: tuple[int, int, int]
+    """Rate, channels and bits. A rate or depth of 0 refers to STREAMINFO."""
+
+    def leads_to(self, following: "Header") -> bool:
+        # Early encoders numbered by sample without setting the bit that says so.
+        return following.number - self.number in (1, self.frames)
+
+
+@cache
+def _crc_table(polynomial: int, bits: int) -> list[int]:
+    table = []
+    for byte in range(256):
+        crc = byte << (bits - 8)
+        for _ in range(8):
+            crc = crc << 1 ^ (polynomial if crc >> (bits - 1) else 0)
+        table.append(crc)
+    return table
+
+
+def checksum_ends(data: bytes) -> Iterator[int]:
+    """Each length at which `data` closes with a right CRC-16, as a frame does. It is slow."""
+    table, crc = _crc_table(0x18005, 16), 0
+    for length, byte in enumerate(data, 1):
+        crc = (crc & 0xFF) << 8 ^ table[crc >> 8 ^ byte]
+        if not crc:
+            yield length
+
+
+def parse_header(data: bytes, offset: int) -> Header | None:
+    """The header with which `data` begins, after a sync code, if it is valid (section 9.1)."""
+    if len(data) < 6:
+        return None
+    size_code, rate_code, channel_code = data[2] >> 4, data[2] & 15, data[3] >> 4
+    bits = _BITS[data[3] >> 1 & 7]
+    if not size_code or rate_code == 15 or channel_code > 10 or bits < 0 or data[3] & 1:
+        return None
+    number, at = data[4], 5
+    if number >= 0x80:
+        # Coded as in UTF-8: the leading ones count the bytes.
+        length = 8 - (number ^ 0xFF).bit_length()
+        if not 2 <= length <= 7:
+            return None
+        number, at = number & 0x7F >> length, 4 + length
+        for byte in data[5:at]:
+            number = number << 6 | byte & 0x3F
+    if size_code in (6, 7):
+        frames = int.from_bytes(data[at : at + size_code - 5]) + 1
+        at += size_code - 5
+    else:
+        frames = 1 << size_code if size_code > 7 else 144 << size_code if size_code > 1 else 192
+    if rate_code < 12:
+        rate = _RATES[rate_code]
+    else:
+        length, unit = ((1, 1000), (2, 1), (2, 10))[rate_code - 12]
+        rate = int.from_bytes(data[at : at + length]) * unit
+        at += length
+    table, crc = _crc_table(0x107, 8), 0
+    for byte in data[: at + 1]:
+        crc = table[crc ^ byte]
+    if crc or at >= len(data):
+        return None
+    return Header(offset, number, frames, (rate, channel_code + 1 if channel_code < 8 else 2, bits))
+
+
+class FrameFinder:
+    """Takes a stream in pieces, and gives the header of each frame.
+
+    Audio can look like a header by chance. One is believed if it follows on from the last, if
+    the next follows on from it, or if the frame before it ends there with a right checksum.
+    """
+
+    def __init__(self, offset: int, *, at_frame: bool) -> None:
+        self._data = b""
+        self._base = self._scanned = offset
+        self._trusted = offset if at_frame else None
+        self._last: Header | None = None
+        self._strays: list[Header] = []
+
+    @property
+    def end(self) -> int:
+        return self._base + len(self._data)
+
+    def feed(self, data: bytes) -> list[Header]:
+        """The headers that `data` completes. Empty `data` marks the end of the stream."""
+        held = self._data = self._data + data
+        base, found = self._base, []
+        stop = len(held) - (MAX_HEADER_BYTES if data else 0)
+        for match in _SYNC.finditer(held, self._scanned - base, max(0, stop + 1)):
+            at = match.start()
+            header = parse_header(held[at : at + MAX_HEADER_BYTES], base + at)
+            if header is None:
+                continue
+            if self._last is not None and self._last.leads_to(header):
+                found.append(header)
+            elif believed := self._judge(header):
+                found += believed
+            else:
+                continue
+            self._last, self._strays = header, []
+        self._scanned = max(self._scanned, base + stop)
+        return found
+
+    def _judge(self, header: Header) -> list[Header]:
+        if header.offset == self._trusted:
+            return [header]
+        for stray in self._strays:
+            if stray.leads_to(header) and stray.shape == header.shape:
+                return [stray, header]
+        if self._last is not None and len(self._strays) < 4:
+            frame = self.between(self._last.offset, header.offset)
+            if len(frame) in checksum_ends(frame):
+                return [header]
+        self._strays = [*self._strays[-_MAX_STRAYS:], header]
+        return []
+
+    def between(self, start: int, stop: int) -> bytes:
+        return self._data[max(0, start - self._base) : max(0, stop - self._base)]
+
+    def release(self, offset: int) -> None:
+        """Forget the bytes before `offset`."""
+        if offset > self._base:
+            self._data, self._base = self._data[offset - self._base :], offset
+            self._strays = [stray for stray in self._strays if stray.offset >= offset]
+
+
+def find_frames(data: bytes, offset: int = 0) -> list[Header]:
+    """The frames in `data`, which begins anywhere in a stream."""
+    return FrameFinder(offset, at_frame=False).feed(data)

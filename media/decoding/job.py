@@ -1,0 +1,74 @@
+"""What every decoder is given, and the words in which they all report faults."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from wavepipe.pipeline import AudioChunk, AudioFormat, Error, FormatError, Item, SampleType
+from wavepipe.pipeline.format import MAX_RATE, Layout
+
+from ..limits import MAX_CHANNELS
+from ..streams import ByteStream
+from ..tags import Tags
+
+Items: TypeAlias = Generator[Item, None, None]
+
+# The bits of a WAVE channel mask, from the lowest, under FFmpeg's names.
+SPEAKERS = (
+    *("FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC"),
+    *("SL", "SR", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR"),
+)
+
+_FIRST_BATCH_SAMPLES = 1 << 15
+_LARGEST_BATCH_SAMPLES = 1 << 19
+
+
+def layout_from_mask(mask: int, channels: int) -> Layout | int:
+    """The speakers that `mask` names, or `channels` if it does not name one for each."""
+    layout = tuple(name for bit, name in enumerate(SPEAKERS) if mask >> bit & 1)
+    return layout if len(layout) == channels > 1 else channels
+
+
+@dataclass
+class Job:
+    """One pass over a stream."""
+
+    stream: ByteStream
+    tags: Tags
+    start_seconds: float
+    seconds: float = 0.0
+    """Where the next chunk lies. A decoder that jumps towards `start_seconds` sets it."""
+    _batch_samples: int = _FIRST_BATCH_SAMPLES // 2
+
+    def next_batch_samples(self) -> int:
+        """Small at first, so that sound starts at once; then large, so that calls are few."""
+        self._batch_samples = min(2 * self._batch_samples, _LARGEST_BATCH_SAMPLES)
+        return self._batch_samples
+
+    def emit(self, chunk: AudioChunk) -> Items:
+        """Yield what `chunk` holds from `start_seconds` on."""
+        early = round((self.start_seconds - self.seconds) * chunk.rate)
+        self.seconds += chunk.seconds
+        if early < chunk.frames:
+            yield chunk.slice(early) if early > 0 else chunk
+
+    def format(
+        self, sample_type: SampleType, rate: float, layout: Layout | int, bits: int | None = None
+    ) -> AudioFormat:
+        channels = layout if isinstance(layout, int) else len(layout)
+        if not 1 <= channels <= MAX_CHANNELS:
+            raise self.refusal(f"it declares {channels} channels; the range is 1 to {MAX_CHANNELS}")
+        if not 1 <= rate <= MAX_RATE:
+            raise self.refusal(f"it declares a rate of {rate:g} Hz; the range is 1 to {MAX_RATE}")
+        return AudioFormat(sample_type, round(rate), layout, bits)
+
+    def refusal(self, cause: str) -> FormatError:
+        return FormatError(f"{self.stream.name}: {cause}")
+
+    def cut_short(self, whole_seconds: float | None = None) -> FormatError:
+        whole = "" if whole_seconds is None else f" of {whole_seconds:.3f} s"
+        return self.refusal(f"cut short at {self.seconds:.3f} s{whole}")
+
+    def damage(self, offset: int | None) -> Error:
+        place = "" if offset is None else f" (byte {offset})"
+        return Error(f"{self.stream.name}: damaged at {self.seconds:.3f} s{place}")

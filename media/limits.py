@@ -1,0 +1,16 @@
+"""The most that an input may hold. docs/sources.md lists them."""
+
+MAX_CHANNELS = 64
+MAX_TAG_CHARACTERS = 1 << 20
+"""All of a track's tags together. Tags past it are left out."""
+MAX_TAGS = 1024
+MAX_COVER_BYTES = 16 << 20
+MAX_TAG_BLOCK_BYTES = 32 << 20
+"""One block of tags with its pictures. A larger one is passed over unread."""
+MAX_SPOOL_BYTES = 2 << 30
+"""What a pipe may carry of a format that can only be read out of order."""
+MAX_PLAYLIST_BYTES = 32 << 20
+MAX_PLAYLIST_ENTRIES = 200_000
+MAX_PLAYLIST_DEPTH = 8
+MAX_FOLDER_DEPTH = 64
+MAX_REDIRECTS = 10

@@ -1,0 +1,164 @@
+"""Gives the tags of every container the same names: Vorbis comment names, in lower case."""
+
+import base64
+import binascii
+import logging
+from collections.abc import Iterable
+
+from wavepipe.pipeline import Cover, TrackMetadata
+
+from .limits import MAX_COVER_BYTES, MAX_TAG_CHARACTERS, MAX_TAGS
+
+logger = logging.getLogger("wavepipe")
+
+FRONT_COVER = 3
+
+_ALIASES = {
+    "album artist": "albumartist",
+    "album_artist": "albumartist",
+    "author": "artist",
+    "disc": "discnumber",
+    "discc": "disctotal",
+    "encoded_by": "encodedby",
+    "musicbrainz album artist id": "musicbrainz_albumartistid",
+    "musicbrainz album id": "musicbrainz_albumid",
+    "musicbrainz artist id": "musicbrainz_artistid",
+    "musicbrainz release group id": "musicbrainz_releasegroupid",
+    "musicbrainz release track id": "musicbrainz_releasetrackid",
+    "musicbrainz track id": "musicbrainz_trackid",
+    "tbpm": "bpm",
+    "tmpo": "bpm",
+    "totaldiscs": "disctotal",
+    "totaltracks": "tracktotal",
+    "track": "tracknumber",
+    "trackc": "tracktotal",
+    "tsrc": "isrc",
+    "unsyncedlyrics": "lyrics",
+    "year": "date",
+}
+# These describe the container or its encoding, and would be untrue of a converted copy.
+_TECHNICAL = {
+    "compatible_brands",
+    "creation_time",
+    "duration",
+    "encoder",
+    "encoding params",
+    "gapless_playback",
+    "handler_name",
+    "itunnorm",
+    "itunpgap",
+    "itunsmpb",
+    "major_brand",
+    "minor_version",
+    "vendor_id",
+    "waveformatextensible_channel_mask",
+}
+_IMAGE_SIGNATURES = {b"\xff\xd8": "jpeg", b"\x89PNG": "png", b"GIF8": "gif", b"BM": "bmp"}
+
+
+def decode_text(data: bytes) -> str:
+    """Text that names no encoding: UTF-8 if it is valid as that, else Western European."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        try:
+            return data.decode("cp1252")
+        except UnicodeDecodeError:
+            return data.decode("latin-1")
+
+
+class Tags:
+    """Collects one track's tags and cover. The first block to give a tag stands."""
+
+    def __init__(self, name: str) -> None:
+        self.raw: dict[str, str] = {}
+        """The technical tags too."""
+        self._name = name
+        self._characters = 0
+        self._cover: Cover | None = None
+        self._has_front = False
+
+    def leave_out(self, what: str) -> None:
+        logger.warning("%s: left out %s, past the size limit", self._name, what)
+
+    def add(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """Add one block. Values that it repeats under one name are joined."""
+        block: dict[str, str] = {}
+        overflowed = False
+        for key, value in pairs:
+            key, value = key.lower(), value.strip("\0 ")
+            if not value or key.startswith("id3v2_priv") or (key, value) == ("language", "und"):
+                continue
+            self._characters += len(key) + len(value)
+            if self._characters > MAX_TAG_CHARACTERS or len(self.raw) + len(block) >= MAX_TAGS:
+                self._characters -= len(key) + len(value)
+                overflowed = True
+            else:
+                block[key] = f"{block[key]}; {value}" if key in block else value
+        if overflowed:
+            self.leave_out("some tags")
+        # A tag under its usual name wins over the same under another.
+        for key in sorted(block, key=lambda key: key in _ALIASES):
+            name = "lyrics" if key.startswith("lyrics-") else _ALIASES.get(key, key)
+            self.raw.setdefault(name, block[key])
+
+    def add_cover(self, data: bytes, mime_type: str = "", *, front: bool = True) -> None:
+        """Keep the first front cover, or else the first picture."""
+        if len(data) > MAX_COVER_BYTES:
+            self.leave_out("a picture")
+        elif data and (self._cover is None or (front and not self._has_front)):
+            kinds = [kind for start, kind in _IMAGE_SIGNATURES.items() if data.startswith(start)]
+            mime_type = f"image/{kinds[0]}" if kinds else mime_type or "application/octet-stream"
+            self._cover, self._has_front = Cover(data, mime_type), front
+
+    def add_vorbis_comment(self, block: bytes) -> None:
+        """RFC 9639, section 8.6. What a damaged block still holds is kept."""
+        pairs = []
+        at = 4 + int.from_bytes(block[:4], "little")
+        count = int.from_bytes(block[at : at + 4], "little")
+        at += 4
+        for _ in range(min(count, 16 * MAX_TAGS)):
+            end = at + 4 + int.from_bytes(block[at : at + 4], "little")
+            if end > len(block):
+                break
+            key, _, value = block[at + 4 : end].partition(b"=")
+            at = end
+            if key.lower() != b"metadata_block_picture":
+                pairs.append((decode_text(key), decode_text(value)))
+                continue
+            try:
+                self.add_flac_picture(base64.b64decode(value))
+            except binascii.Error:
+                logger.warning("%s: left out a damaged picture", self._name)
+        self.add(pairs)
+
+    def add_flac_picture(self, block: bytes) -> None:
+        """RFC 9639, section 8.8."""
+
+        def number(at: int) -> int:
+            return int.from_bytes(block[at : at + 4])
+
+        description_at = 8 + number(4)
+        data_at = description_at + 4 + number(description_at) + 20
+        mime_type = block[8:description_at].decode("ascii", "replace")
+        # An arrow marks a link to a picture elsewhere.
+        if mime_type != "-->" and data_at + number(data_at - 4) <= len(block):
+            data = block[data_at : data_at + number(data_at - 4)]
+            self.add_cover(data, mime_type, front=number(0) == FRONT_COVER)
+
+    def metadata(self, duration_seconds: float | None) -> TrackMetadata:
+        tags = {key: value for key, value in self.raw.items() if key not in _TECHNICAL}
+        for kind in ("track", "disc"):
+            parts = tags.get(f"{kind}number", "").split("/", 1)
+            for key, part in zip((f"{kind}number", f"{kind}total"), parts, strict=False):
+                if part.strip().isdecimal():
+                    tags[key] = part.strip().lstrip("0") or "0"
+        return TrackMetadata(
+            title=tags.pop("title", None),
+            artist=tags.pop("artist", None),
+            album=tags.pop("album", None),
+            duration_seconds=duration_seconds,
+            location=self._name,
+            cover=self._cover,
+            tags=tags,
+        )

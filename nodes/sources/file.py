@@ -1,0 +1,62 @@
+"""A source that reads one file."""
+
+import math
+from collections.abc import Mapping
+
+from wavepipe.media.streams import FileInput
+from wavepipe.pipeline import Inputs, Output, Source, StopReason
+from wavepipe.pipeline.chunk import CHUNK_SECONDS
+
+from .reader import FileReader, TrackReader
+
+
+def check_seconds(name: str, seconds: float, *, may_be_zero: bool = True) -> float:
+    if not 0 <= seconds < math.inf or not (seconds or may_be_zero):
+        least = "0 or more" if may_be_zero else "more than 0"
+        raise ValueError(f"{name} must be {least}, not {seconds}")
+    return seconds
+
+
+class TrackSource(Source):
+    """The base of the sources that play a single reader."""
+
+    _reader: TrackReader
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        self._reader.pending_seconds = lambda: output.pending_seconds
+        while (item := await self._reader.read()) is not None:
+            await output.send(item)
+
+    async def cleanup(self, reason: StopReason) -> None:
+        await self._reader.close()
+
+    def counters(self) -> Mapping[str, float]:
+        return self._reader.counters()
+
+
+class FileSource(TrackSource):
+    """Decodes a path, a binary file object or `-` (standard input), in its own format.
+
+    Damage raises `FormatError` with its position. Without `strict` it is an `Error` marker and
+    a warning instead, and decoding goes on. A file that is cut short gives all that it holds,
+    and then raises.
+    """
+
+    def __init__(
+        self,
+        file: FileInput,
+        *,
+        start_seconds: float = 0.0,
+        strict: bool = True,
+        chunk_seconds: float = CHUNK_SECONDS,
+    ) -> None:
+        super().__init__()
+        self._reader = FileReader(
+            file,
+            check_seconds("start_seconds", start_seconds),
+            strict=strict,
+            chunk_seconds=check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False),
+        )
+
+    async def setup(self) -> None:
+        await self._reader.opened()

@@ -1,0 +1,166 @@
+"""Decodes one track on a thread of its own, ahead of whoever plays it."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+from wavepipe.media.decoding import decode
+from wavepipe.media.streams import ByteStream, FileInput, FileStream, input_name
+from wavepipe.pipeline import AudioChunk, AudioIOError, Error, FormatError, Item
+from wavepipe.pipeline.chunk import CHUNK_SECONDS, chunk_frames
+from wavepipe.pipeline.waiting import Signal, outlast
+from wavepipe.pipeline.worker import Worker
+
+logger = logging.getLogger("wavepipe")
+
+_AHEAD_SECONDS = 6.0
+_AHEAD_BYTES = 16 << 20
+_AHEAD_MARKERS = 256
+
+
+class TrackReader:
+    """Gives a `TrackBoundary`, then chunks and markers. A subclass fills it in `_fill`."""
+
+    def __init__(
+        self, name: str, *, strict: bool = False, chunk_seconds: float = CHUNK_SECONDS
+    ) -> None:
+        self.name = name
+        self.can_seek = False
+        """Whether a second reader could start elsewhere in the same track."""
+        self.seconds = 0.0
+        """The audio that is decoded and not yet taken."""
+        self.peak_seconds = 0.0
+        self.damages = 0
+        self.pending_seconds: Callable[[], float] = lambda: 0.0
+        """How much the listener has yet to hear of what was taken."""
+        self._strict = strict
+        self._chunk_seconds = chunk_seconds
+        self._ahead_seconds = _AHEAD_SECONDS
+        self._items: deque[Item] = deque()
+        self._pieces: deque[Item] = deque()
+        self._bytes = 0
+        self._arrived, self._room = Signal(), Signal()
+        self._worker = Worker()
+        self._task: asyncio.Task[None] | None = None
+
+    def start(self) -> None:
+        if self._task is None:
+            self._task = asyncio.create_task(self._fill(), name=f"wavepipe read {self.name}")
+            self._task.add_done_callback(lambda _: self._arrived.notify())
+
+    async def opened(self) -> None:
+        """Wait for the first item, and raise if there will be none."""
+        self.start()
+        assert self._task is not None
+        while not self._items and not self._task.done():
+            await self._arrived.wait()
+        if not self._items:
+            self._task.result()
+
+    async def read(self) -> Item | None:
+        """The next item, or `None` at the end. A failure comes after all that preceded it.
+
+        Cancelling this loses nothing.
+        """
+        if not self._pieces:
+            await self.opened()
+            if not self._items:
+                return None
+            item = self._items.popleft()
+            if isinstance(item, AudioChunk):
+                self._bytes -= item.samples.nbytes
+                self._pieces += item.split(chunk_frames(item.rate, self._chunk_seconds))
+            else:
+                self._pieces.append(item)
+            self._room.notify()
+        item = self._pieces.popleft()
+        if isinstance(item, AudioChunk):
+            self.seconds = max(0.0, self.seconds - item.seconds)
+        elif isinstance(item, Error):
+            self.damages += 1
+            logger.warning("%s", item.message)
+        return item
+
+    async def close(self) -> None:
+        """Stop, and release the input and the thread, even if cancelled meanwhile."""
+        await outlast(asyncio.ensure_future(self._close()))
+
+    async def _close(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+            # A failure that was never reached is nobody's concern.
+            with suppress(Exception, asyncio.CancelledError):
+                await self._task
+        await self._worker.close()
+
+    def counters(self) -> dict[str, float]:
+        return {
+            "decoded_seconds": self.seconds,
+            "peak_decoded_seconds": self.peak_seconds,
+            "damages": self.damages,
+        }
+
+    async def _fill(self) -> None:
+        raise NotImplementedError
+
+    async def _decode(self, stream: ByteStream, start_seconds: float = 0.0) -> None:
+        """Pass all of `stream` to `_put`, and close it."""
+        items = decode(stream, start_seconds)
+
+        def step() -> Item | None:
+            return next(items, None)
+
+        try:
+            while (item := await self._worker.submit(step)) is not None:
+                if self._strict and isinstance(item, Error):
+                    raise FormatError(item.message)
+                await self._put(item)
+        finally:
+            stream.abort()
+            self._worker.submit(items.close)
+            self._worker.submit(stream.close)
+
+    async def _put(self, item: Item) -> None:
+        self._items.append(item)
+        if isinstance(item, AudioChunk):
+            self._bytes += item.samples.nbytes
+            self.seconds += item.seconds
+            self.peak_seconds = max(self.peak_seconds, self.seconds)
+        self._arrived.notify()
+        while self._is_full():
+            await self._room.wait()
+
+    def _is_full(self) -> bool:
+        chunks = [item for item in self._items if isinstance(item, AudioChunk)]
+        return (
+            sum(chunk.seconds for chunk in chunks) >= self._ahead_seconds
+            or self._bytes >= _AHEAD_BYTES * self._ahead_seconds / _AHEAD_SECONDS
+            or len(self._items) - len(chunks) >= _AHEAD_MARKERS
+        )
+
+
+class FileReader(TrackReader):
+    def __init__(
+        self,
+        file: FileInput,
+        start_seconds: float = 0.0,
+        *,
+        strict: bool = False,
+        chunk_seconds: float = CHUNK_SECONDS,
+    ) -> None:
+        super().__init__(input_name(file), strict=strict, chunk_seconds=chunk_seconds)
+        self._file, self._start_seconds = file, start_seconds
+
+    async def _fill(self) -> None:
+        stream = FileStream(self._file)
+        try:
+            await self._worker.submit(stream.open)
+        except BaseException as error:
+            self._worker.submit(stream.close)
+            if isinstance(error, OSError):
+                raise AudioIOError(f"{self.name}: {error.strerror or error}") from error
+            raise
+        self.can_seek = stream.on_disk and stream.is_path
+        await self._decode(stream, self._start_seconds)
