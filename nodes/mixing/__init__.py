@@ -1,3 +1,7 @@
-"""The mixer and meters."""
+"""The mixer and the meters."""
 
-__all__: list[str] = []
+from .meter import Level, Meter, MeterNode
+from .mixer import MixerNode
+from .strip import MixerStrip
+
+__all__ = ["Level", "Meter", "MeterNode", "MixerNode", "MixerStrip"]

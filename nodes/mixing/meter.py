@@ -1,0 +1,151 @@
+"""Peak and RMS levels."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wavepipe.pipeline import AudioChunk, Processor
+from wavepipe.pipeline.dsp import linear_to_db, measure
+from wavepipe.pipeline.format import Samples
+
+_WINDOW_SECONDS = 0.3
+_PEAK_SECONDS = 0.1
+_HOLD_SECONDS = 2.0
+# Shorter readings are merged, so that the history is bounded however small the chunks are.
+_SHORTEST_SECONDS = 0.02
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """One channel's meter, in dBFS. Silence is `-inf`, and a full-scale sine's RMS is -3.01."""
+
+    peak_db: float = -math.inf
+    """The highest sample of the last 0.1 s."""
+    rms_db: float = -math.inf
+    """Over the last 0.3 s."""
+    hold_db: float = -math.inf
+    """The highest sample of the last 2 s."""
+    overall_peak_db: float = -math.inf
+    overall_rms_db: float = -math.inf
+    clips: int = 0
+
+
+class Reading(NamedTuple):
+    """A stretch of audio, summed up for each channel."""
+
+    peaks: Samples
+    squares: Samples
+    clips: Samples
+    frames: int
+
+    @classmethod
+    def of(cls, chunk: AudioChunk) -> "Reading":
+        chunk = chunk.to_float() if chunk.gain_db else chunk
+        return cls(*measure(chunk.samples, chunk.sample_type), chunk.frames)
+
+    @classmethod
+    def silence(cls, channels: int, frames: int = 0) -> "Reading":
+        zeros = np.zeros(channels)
+        return cls(zeros, zeros, zeros, frames)
+
+    def merge(self, other: "Reading") -> "Reading":
+        return Reading(
+            np.fmax(self.peaks, other.peaks),
+            self.squares + other.squares,
+            self.clips + other.clips,
+            self.frames + other.frames,
+        )
+
+
+class Meter:
+    """Levels of the audio that it is given. Its time is that audio's, not the wall clock's.
+
+    The audio path only appends sums; decibels are worked out by whoever reads `levels`.
+    """
+
+    # One tuple, so that a reader on another thread never sees half of a change.
+    _state: tuple[deque[Reading], Reading, int]
+
+    def __init__(self, channels: int = 0) -> None:
+        self._restart(channels)
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """A snapshot of each channel. It may be read from any thread."""
+        history, total, rate = self._state
+        readings = tuple(history)
+        peak, window, hold = (
+            _latest(readings, len(total.peaks), seconds * rate)
+            for seconds in (_PEAK_SECONDS, _WINDOW_SECONDS, _HOLD_SECONDS)
+        )
+        return tuple(
+            Level(
+                linear_to_db(peak.peaks[channel]),
+                _rms_db(window, channel),
+                linear_to_db(hold.peaks[channel]),
+                linear_to_db(total.peaks[channel]),
+                _rms_db(total, channel),
+                int(total.clips[channel]),
+            )
+            for channel in range(len(total.peaks))
+        )
+
+    def reset(self) -> None:
+        """Clear the held peaks, the overall levels and the clip counts."""
+        self._restart(len(self._state[1].peaks))
+
+    def add(self, chunk: AudioChunk) -> None:
+        """Measure `chunk`, with its pending gain. Another channel count resets the meter."""
+        for piece in chunk.split() if chunk.seconds > _PEAK_SECONDS else [chunk]:
+            self._add_reading(Reading.of(piece), chunk.rate)
+
+    def _add_reading(self, reading: Reading, rate: int) -> None:
+        if len(reading.peaks) != len(self._state[1].peaks):
+            self._restart(len(reading.peaks))
+        history, total, _ = self._state
+        if history and history[-1].frames < _SHORTEST_SECONDS * rate:
+            history[-1] = history[-1].merge(reading)
+        else:
+            history.append(reading)
+        self._state = history, total.merge(reading), rate
+
+    def _restart(self, channels: int) -> None:
+        history: deque[Reading] = deque(maxlen=math.ceil(_HOLD_SECONDS / _SHORTEST_SECONDS) + 1)
+        self._state = history, Reading.silence(channels), 1
+
+
+def _latest(readings: tuple[Reading, ...], channels: int, frames: float) -> Reading:
+    """The last `readings` that cover `frames`, as one."""
+    chosen, covered = [Reading.silence(channels)], 0
+    for reading in reversed(readings):
+        if covered >= round(frames):
+            break
+        chosen.append(reading)
+        covered += reading.frames
+    peaks, squares, clips, _ = zip(*chosen, strict=True)
+    return Reading(np.fmax.reduce(peaks), np.sum(squares, 0), np.sum(clips, 0), covered)
+
+
+def _rms_db(reading: Reading, channel: int) -> float:
+    return linear_to_db(math.sqrt(reading.squares[channel] / max(1, reading.frames)))
+
+
+class MeterNode(Processor):
+    """Measures the audio at this point of a graph, and passes it on untouched."""
+
+    produces = None
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.meter = Meter()
+
+    def transform(self, chunk: AudioChunk) -> AudioChunk:
+        self.meter.add(chunk)
+        return chunk
+
+    def counters(self) -> Mapping[str, float]:
+        return {"clips": sum(level.clips for level in self.meter.levels)}
