@@ -1,3 +1,7 @@
 """The multitrack recorder."""
 
-__all__: list[str] = []
+from .errors import TapeError
+from .project import TapeProject
+from .song import Take, Track
+
+__all__ = ["Take", "TapeError", "TapeProject", "Track"]

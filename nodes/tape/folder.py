@@ -1,0 +1,136 @@
+"""A project's files on disk. Every call here blocks."""
+
+import os
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from wavepipe.pipeline import AudioIOError
+
+from . import manifest
+from .errors import TapeError
+from .song import Song, Take
+from .take_reader import open_take
+
+MANIFEST = "project.json"
+TAKES = "takes"
+_LOCK = ".lock"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise AudioIOError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock: BinaryIO | None = None
+
+    @property
+    def holds_project(self) -> bool:
+        return os.path.lexists(self.path / MANIFEST)
+
+    def lock(self) -> None:
+        """Become the one writer. The system lets go of the lock when the process dies."""
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+            file = (self.path / _LOCK).open("ab")
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            file.close()
+            if isinstance(error, BlockingIOError | PermissionError):
+                raise TapeError(f"{self.path} is open for writing elsewhere") from None
+            raise AudioIOError(f"cannot lock {self.path}: {error.strerror}") from error
+        self._lock = file
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+            self._lock = None
+
+    def read_manifest(self) -> Song:
+        path = self.path / MANIFEST
+        if not path.is_file():
+            raise TapeError(f"{self.path} is not a tape project: it has no {MANIFEST}")
+        try:
+            with path.open("rb") as file:
+                return manifest.decode(file.read(manifest.MAX_BYTES + 1), str(path))
+        except OSError as error:
+            raise AudioIOError(f"cannot read {path}: {error.strerror}") from error
+
+    def load(self, *, allow_missing: bool) -> Song:
+        """The manifest, checked against the files, with the length of any unfinished take."""
+        song = self.read_manifest()
+        found: dict[int, Take | None] = {}
+        for take in song.takes:
+            try:
+                with open_take(self.path, take, song.rate or 0) as file:
+                    if take.recording:
+                        whole = replace(take, frames=file.frames, recording=False)
+                        found[take.id] = whole if whole.frames else None
+            except TapeError:
+                if not allow_missing:
+                    raise
+                found[take.id] = replace(take, missing=True)
+        return song.with_takes(found)
+
+    def save(self, song: Song) -> None:
+        """Replace the manifest in one step, so that it is whole whenever the process dies."""
+        path, draft = self.path / MANIFEST, self.path / f".{MANIFEST}.new"
+        data = manifest.encode(song)
+        if len(data) > manifest.MAX_BYTES:
+            raise TapeError(f"{path} would be larger than {manifest.MAX_BYTES >> 20} MiB")
+        with writing(path):
+            draft.unlink(missing_ok=True)
+            try:
+                with draft.open("xb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+        _sync_names(self.path)
+
+    def new_take_file(self, track: str, song: Song) -> tuple[int, str, BinaryIO]:
+        """An id that no take or file has, the path in the folder, and the file, unbuffered."""
+        with writing(self.path / TAKES):
+            (self.path / TAKES).mkdir(exist_ok=True)
+            names = os.listdir(self.path / TAKES) + [Path(take.file).name for take in song.takes]
+            numbers = [int(found[1]) for name in names if (found := re.match(r"(\d{1,9})-", name))]
+            number = max([0, *numbers, *(take.id for take in song.takes)]) + 1
+            name = f"{TAKES}/{number:04}-{_slug(track)}.wav"
+            return number, name, (self.path / name).open("xb", buffering=0)
+
+
+def _slug(name: str) -> str:
+    """Plain ASCII, which every file system and archive keeps as it is."""
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return "-".join(re.findall("[a-z0-9]+", letters.lower()))[:40] or "take"
+
+
+def _sync_names(folder: Path) -> None:
+    # Not every system can; a rename is then as safe as that system makes it.
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,174 @@
+"""A project folder, open."""
+
+import asyncio
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from wavepipe.nodes.sources import FileSource
+from wavepipe.pipeline import Graph, Source
+from wavepipe.pipeline.format import Samples, check_rate
+from wavepipe.pipeline.waiting import outlast
+from wavepipe.pipeline.worker import Worker
+
+from .bounce import TapeSource
+from .errors import TapeError
+from .folder import Folder
+from .importing import TakeSink
+from .manifest import SETTINGS
+from .overview import MAX_POINTS, Overviews
+from .song import Song, Take, Track, check_whole
+from .store import Store
+
+
+class TapeProject:
+    """Tracks and takes in a folder. Open it with `async with`; each change is saved at once.
+
+    `create` makes the project if there is none. Its rate is `rate`, or else its first take's.
+    Only one program can have it open to write, but any number `read_only`. With `allow_missing`,
+    a take whose file is gone or damaged is silent, and no error.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        create: bool = False,
+        rate: int | None = None,
+        read_only: bool = False,
+        allow_missing: bool = False,
+    ) -> None:
+        if create and read_only:
+            raise ValueError("a project cannot be created read-only")
+        self.folder = Path(folder).absolute()
+        self._store = Store(Folder(self.folder), read_only=read_only)
+        rate = None if rate is None else check_rate(rate)
+        self._open = partial(
+            self._store.open, create=create, rate=rate, allow_missing=allow_missing
+        )
+        self._overviews = Overviews(self.folder)
+        # A thread of its own, so that drawing a long take never holds up a save.
+        self._drawer = Worker()
+
+    async def __aenter__(self) -> Self:
+        await self._open()
+        self._overviews.stopping = False
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        self._overviews.stopping = True
+        await outlast(asyncio.gather(self._drawer.close(), self._store.close()))
+
+    @property
+    def rate(self) -> int | None:
+        """`None` until the first take, unless one was given."""
+        return self._store.song.rate
+
+    @property
+    def tracks(self) -> tuple[Track, ...]:
+        """A snapshot. A take that is being recorded is in it, at its length so far."""
+        return self._store.song.tracks
+
+    @property
+    def frames(self) -> int:
+        """Where the last take ends."""
+        return max((take.end_frame for take in self._store.song.takes), default=0)
+
+    def track(self, name: str) -> Track:
+        return self._store.song.track(name)
+
+    async def add_track(self, name: str, /, **settings: Any) -> Track:
+        """Add an empty track. `settings` are fields of `Track`."""
+        song, track = self._store.song, _configured(Track(name=name), settings)
+        await self._store.commit(replace(song, tracks=(*song.tracks, track)))
+        return track
+
+    async def update_track(self, name: str, /, **settings: Any) -> Track:
+        """Change fields of a `Track`, its name among them. A playing machine follows."""
+        old = self.track(name)
+        new = _configured(old, settings)
+        if (new.name, new.inputs) != (old.name, old.inputs):
+            self._check_not_armed(old, "change its name or inputs")
+        await self._store.commit(self._store.song.with_track(old, new))
+        return new
+
+    async def remove_track(self, name: str) -> None:
+        """Remove a track. Its audio files stay in the folder."""
+        track = self.track(name)
+        self._check_not_armed(track, "remove it")
+        await self._store.commit(self._store.song.with_track(track, None))
+
+    async def remove_take(self, take_id: int) -> None:
+        """Remove a take, so that what it covered is heard again. Its file stays in the folder."""
+        self._finished_take(take_id)
+        await self._store.commit(self._store.song.with_takes({take_id: None}))
+
+    async def move_take(self, take_id: int, *, start_frame: int) -> Take:
+        start_frame = check_whole("start_frame", start_frame)
+        take = replace(self._finished_take(take_id), start_frame=start_frame)
+        await self._store.commit(self._store.song.with_takes({take_id: take}))
+        return take
+
+    async def import_audio(
+        self, source: Graph | str | os.PathLike[str], *, track: str, start_frame: int = 0
+    ) -> Take:
+        """Copy a file, or all that a graph gives, into a new take. The track is made if need be."""
+        name, start_frame = Track(name=track).name, check_whole("start_frame", start_frame)
+        store = self._store
+        store.check_writable()
+        sink = TakeSink(partial(store.new_writer, name), self.rate)
+        await ((source if isinstance(source, Graph) else FileSource(source)) | sink).run()
+        if (writer := sink.writer) is None:
+            raise TapeError("there is no audio to import")
+        take = Take(id=writer.id, file=writer.name, start_frame=start_frame, frames=writer.frames)
+        await store.commit(store.song.with_new_take(name, take, writer.format.rate))
+        return take
+
+    def source(
+        self, *, tracks: Sequence[str] = (), start_frame: int = 0, end_frame: int | None = None
+    ) -> Source:
+        """A node that gives the stereo mix as it is now; or these `tracks`, even if muted."""
+        song = self._store.song
+        if song.rate is None or not song.takes:
+            raise TapeError(f"{self.folder} has no takes yet")
+        if isinstance(tracks, str):
+            raise TypeError(f"tracks is a list of names; write [{tracks!r}]")
+        if tracks:
+            chosen = tuple(replace(song.track(name), mute=False, solo=False) for name in tracks)
+            song = Song(song.rate, chosen)
+        end_frame = self.frames if end_frame is None else check_whole("end_frame", end_frame)
+        frames = range(check_whole("start_frame", start_frame), end_frame)
+        title = ", ".join(tracks) or self.folder.name
+        return TapeSource(self.folder, song, song.rate or 0, frames, title)
+
+    async def overview(
+        self, take_id: int, points: int, *, start_frame: int = 0, end_frame: int | None = None
+    ) -> Samples:
+        """A take's waveform as `(points, 2)` lows and highs. Frames count from its start."""
+        take = self._store.song.take(take_id)
+        if not check_whole("points", points, MAX_POINTS):
+            raise ValueError("points must be at least 1")
+        start = check_whole("start_frame", start_frame)
+        stop = take.frames if end_frame is None else check_whole("end_frame", end_frame)
+        draw = partial(self._overviews.draw, take, self.rate or 0, points)
+        return await self._drawer.submit(draw, start, min(stop, take.frames))
+
+    def _finished_take(self, take_id: int) -> Take:
+        take = self._store.song.take(take_id)
+        if take.recording and not take.missing:
+            raise TapeError(f"take {take_id} is still being recorded")
+        return take
+
+    def _check_not_armed(self, track: Track, action: str) -> None:
+        if track.name in self._store.armed:
+            raise TapeError(f"track {track.name!r} is armed; disarm it to {action}")
+
+
+def _configured(track: Track, settings: dict[str, Any]) -> Track:
+    for key in settings:
+        if key not in SETTINGS:
+            raise ValueError(f"a track has no setting {key!r}; valid: {', '.join(SETTINGS)}")
+    return replace(track, **settings)

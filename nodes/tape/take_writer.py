@@ -1,0 +1,44 @@
+"""Writes a new take. Every call here blocks."""
+
+import os
+from contextlib import suppress
+
+from wavepipe.media.wav_writer import WavWriter
+from wavepipe.pipeline import AudioFormat, SampleType
+from wavepipe.pipeline.format import Samples
+
+from .folder import Folder, writing
+from .song import Song
+
+
+class TakeWriter:
+    """A float WAV file, which is valid after every write."""
+
+    def __init__(self, folder: Folder, song: Song, track: str, rate: int, channels: int) -> None:
+        self.format = AudioFormat(SampleType.F32, rate, channels)
+        self.id, self.name, self._file = folder.new_take_file(track, song)
+        self._path = folder.path / self.name
+        try:
+            with writing(self._path):
+                self._wav = WavWriter(self._file, self.format)
+        except BaseException:
+            self.discard()
+            raise
+
+    @property
+    def frames(self) -> int:
+        return self._wav.frames
+
+    def write(self, samples: Samples) -> None:
+        with writing(self._path):
+            self._wav.write(samples)
+
+    def close(self) -> None:
+        if not self._file.closed:
+            with writing(self._path), self._file:
+                os.fsync(self._file.fileno())
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+            self._path.unlink()

@@ -1,0 +1,26 @@
+"""Signals and shortcuts for the tape machine's tests."""
+
+import numpy as np
+
+import wavepipe as wp
+
+RATE = 48_000
+
+
+def noise(frames, channels=1, seed=0, level=0.2):
+    return np.random.default_rng(seed).uniform(-level, level, (frames, channels)).astype(np.float32)
+
+
+async def add_take(project, track, samples, start_frame=0, rate=RATE):
+    source = wp.ArraySource(samples, rate)
+    return await project.import_audio(source, track=track, start_frame=start_frame)
+
+
+async def bounce(project, **options):
+    sink = wp.AudioSink()
+    await (project.source(**options) | sink).run()
+    return sink.samples
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
