@@ -1,1 +1,93 @@
 """Sound cards, audio servers and MIDI ports."""
+
+from .config import Config, ErrorBehavior, MidiConfig, RunOptions
+from .duplex import DuplexDevice
+from .enumeration import (
+    available_audio_backends,
+    available_midi_backends,
+    default_config,
+    enumerate_audio_backend,
+    enumerate_midi_backend,
+    estimated_latency,
+    find_preferred_audio_backend,
+    sample_rate,
+)
+from .errors import (
+    ConfigError,
+    DeviceError,
+    FallbackNotice,
+    FatalStreamError,
+    HandlerError,
+    MidiOverflowError,
+    NoDeviceError,
+    OverrunError,
+    PortNotice,
+    StreamError,
+    UnderrunError,
+    XrunError,
+)
+from .handlers import BlockEvent, ErrorHandler, NativeHandler, ProcessHandler, ProcessInfo
+from .levels import PortLevel
+from .midi import MidiEvent, MidiPorts
+from .model import (
+    AsioDeviceInfo,
+    AudioBackendInfo,
+    AudioDeviceInfo,
+    BufferSizeRange,
+    MidiBackendInfo,
+    StreamInfo,
+)
+from .player import Player
+from .recorder import Capture, Recorder
+from .sink import DeviceSink
+from .source import DeviceSource
+from .stream import DeviceStream, run
+
+__all__ = [
+    "AsioDeviceInfo",
+    "AudioBackendInfo",
+    "AudioDeviceInfo",
+    "BlockEvent",
+    "BufferSizeRange",
+    "Capture",
+    "Config",
+    "ConfigError",
+    "DeviceError",
+    "DeviceSink",
+    "DeviceSource",
+    "DeviceStream",
+    "DuplexDevice",
+    "ErrorBehavior",
+    "ErrorHandler",
+    "FallbackNotice",
+    "FatalStreamError",
+    "HandlerError",
+    "MidiBackendInfo",
+    "MidiConfig",
+    "MidiEvent",
+    "MidiOverflowError",
+    "MidiPorts",
+    "NativeHandler",
+    "NoDeviceError",
+    "OverrunError",
+    "Player",
+    "PortLevel",
+    "PortNotice",
+    "ProcessHandler",
+    "ProcessInfo",
+    "Recorder",
+    "RunOptions",
+    "StreamError",
+    "StreamInfo",
+    "UnderrunError",
+    "XrunError",
+    "available_audio_backends",
+    "available_midi_backends",
+    "default_config",
+    "enumerate_audio_backend",
+    "enumerate_midi_backend",
+    "estimated_latency",
+    "find_preferred_audio_backend",
+    "run",
+    "sample_rate",
+]

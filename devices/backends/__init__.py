@@ -1,0 +1,37 @@
+"""The backends of this platform, best first."""
+
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+
+from ..model import MidiBackendInfo
+from .base import Backend
+
+AUDIO_BACKEND_NAMES = [
+    *("pipewire", "jack", "pulseaudio", "alsa"),
+    *("coreaudio", "wasapi", "asio", "null"),
+]
+MIDI_BACKEND_NAMES = ["alsa", "coremidi", "winmm", "jack"]
+
+_AUDIO = {"darwin": ["coreaudio", "jack"], "win32": ["wasapi", "asio", "jack"]}
+_MIDI = {"darwin": "coremidi", "win32": "winmm"}
+
+
+@cache
+def audio_backends() -> dict[str, Backend]:
+    from .jack import JackBackend
+    from .null import NullBackend
+    from .portaudio import HOST_APIS, PortAudioBackend
+    from .pulse import PulseBackend
+
+    backends = [JackBackend(), NullBackend(), PulseBackend("pipewire"), PulseBackend("pulseaudio")]
+    by_name = {each.name: each for each in [*backends, *map(PortAudioBackend, HOST_APIS)]}
+    names = _AUDIO.get(sys.platform, AUDIO_BACKEND_NAMES[:4])
+    return {name: by_name[name] for name in [*names, "null"]}
+
+
+def midi_backends() -> dict[str, Callable[[], MidiBackendInfo]]:
+    from . import jack, rtmidi
+
+    native = _MIDI.get(sys.platform, "alsa")
+    return {native: partial(rtmidi.enumerate_midi, native), "jack": jack.enumerate_midi}

@@ -1,0 +1,160 @@
+"""JACK: the server is one duplex device, whose ports are those of every client."""
+
+import time
+from contextlib import suppress
+
+from .._core import Engine
+from ..config import MAX_BUFFER_FRAMES
+from ..errors import ConfigError, FatalStreamError, NoDeviceError
+from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange, MidiBackendInfo
+from ..plan import Plan
+from . import libjack
+from .base import Backend, Driver, DriverState, stereo_layout
+from .jack_ports import JackPorts
+from .libjack import AUDIO, CAPTURE_LATENCY, IS_INPUT, IS_OUTPUT, MIDI, PLAYBACK_LATENCY
+
+_SETTLE_SECONDS = 1.0
+
+
+def _ports(client: libjack.Client, kind: bytes, flags: int) -> tuple[tuple[str, ...], ...]:
+    """All such ports with the hardware's first, and the hardware's alone."""
+    physical = client.ports(kind, flags | libjack.IS_PHYSICAL)
+    return tuple(dict.fromkeys(physical + client.ports(kind, flags))), physical
+
+
+class JackBackend(Backend):
+    name = "jack"
+
+    def enumerate(self) -> AudioBackendInfo:
+        device, problem = None, None
+        try:
+            with libjack.visit() as client:
+                # What we take as input is, to JACK, another client's output.
+                sources, capture = _ports(client, AUDIO, IS_OUTPUT)
+                destinations, playback = _ports(client, AUDIO, IS_INPUT)
+                sizes = BufferSizeRange(16, MAX_BUFFER_FRAMES, client.buffer_frames, True)
+                device = AudioDeviceInfo(
+                    name="jack",
+                    in_ports=sources,
+                    out_ports=destinations,
+                    sample_rates=(client.rate,),
+                    default_sample_rate=client.rate,
+                    buffer_size_range=sizes,
+                    default_input_layout=stereo_layout(capture),
+                    default_output_layout=stereo_layout(playback),
+                )
+        except NoDeviceError as error:
+            problem = str(error)
+        return AudioBackendInfo(
+            name=self.name,
+            running=device is not None,
+            version=libjack.version(),
+            problem=problem,
+            devices=(device,) if device else (),
+            default_device=device,
+            devices_are_relevant=False,
+            supports_creating_virtual_ports=True,
+        )
+
+    def open(self, plan: Plan, engine: Engine) -> Driver:
+        return JackDriver(plan, engine)
+
+    def estimate_latency(self, plan: Plan) -> int:
+        with libjack.visit() as client:
+            capture = [client.latency_frames(port, CAPTURE_LATENCY) for port in plan.in_ports]
+            playback = [client.latency_frames(port, PLAYBACK_LATENCY) for port in plan.out_ports]
+            frames = max(capture, default=0) + max(playback, default=0)
+            return frames * plan.block_frames // client.buffer_frames
+
+
+def enumerate_midi() -> MidiBackendInfo:
+    try:
+        with libjack.visit() as client:
+            sources, keyboards = _ports(client, MIDI, IS_OUTPUT)
+            destinations, instruments = _ports(client, MIDI, IS_INPUT)
+    except NoDeviceError as error:
+        return MidiBackendInfo(name="jack", running=False, problem=str(error))
+    return MidiBackendInfo(
+        name="jack",
+        running=True,
+        version=libjack.version(),
+        in_devices=sources,
+        out_devices=destinations,
+        default_in_device=next(iter(keyboards or sources), None),
+        default_out_device=next(iter(instruments or destinations), None),
+    )
+
+
+class JackDriver(Driver):
+    can_change_ports = True
+    can_change_buffer_size = True
+
+    def __init__(self, plan: Plan, engine: Engine) -> None:
+        self._engine = engine
+        with libjack.lock:
+            self._client = libjack.Client(plan.application_name, engine)
+            try:
+                self._ports = JackPorts(self._client, engine)
+                self._client.activate(engine)
+                if plan.buffer_frames not in (None, self._client.buffer_frames):
+                    with suppress(ConfigError):  # the fallback is the server's own size
+                        self.resize(plan)
+                self.change(plan)
+            except BaseException:
+                self._client.close()
+                raise
+
+    def serves_midi(self, plan: Plan) -> bool:
+        return plan.midi.backend == "jack"
+
+    def change(self, plan: Plan) -> None:
+        with libjack.lock:
+            self._live_client()
+            self._ports.change(plan, with_midi=self.serves_midi(plan))
+        self._wait_for_connections()
+
+    def resize(self, plan: Plan) -> None:
+        """The size is the whole server's, so this changes it for every client."""
+        with libjack.lock:
+            client, frames = self._live_client(), plan.block_frames
+            if client.jack.jack_set_buffer_size(client.handle, frames):
+                raise ConfigError(f"the JACK server refused blocks of {frames} frames")
+        self._wait_for_connections()
+
+    def refresh(self) -> DriverState:
+        with libjack.lock:
+            client = self._live_client()
+            absent = self._ports.reconnect()
+            sources, destinations = self._ports.audio_peers()
+            capture = [client.latency_frames(port, CAPTURE_LATENCY) for port in sources]
+            playback = [client.latency_frames(port, PLAYBACK_LATENCY) for port in destinations]
+            frames = client.buffer_frames
+        inward, outward = max(capture, default=0), max(playback, default=0)
+        # A loop within the server takes one period, whatever the hardware would add.
+        looped = any(port.startswith(f"{client.name}:") for port in sources)
+        return DriverState(
+            buffer_frames=frames,
+            input_latency_frames=inward,
+            output_latency_frames=outward,
+            round_trip_frames=frames if looped else max(frames, inward + outward),
+            client_name=client.name,
+            absent_ports=absent,
+        )
+
+    def close(self) -> None:
+        with libjack.lock:
+            self._client.close()
+        # JACK cancels its thread, which may have been inside the callback.
+        self._engine.cycle = 0
+
+    def _live_client(self) -> libjack.Client:
+        if self._client.is_lost or not self._client.handle:
+            raise FatalStreamError("the JACK server went away")
+        return self._client
+
+    def _wait_for_connections(self) -> None:
+        """A connection takes effect in a later cycle, and sound sent before it would be lost."""
+        engine, deadline = self._engine, time.monotonic() + _SETTLE_SECONDS
+        settled = engine.cycle + 5
+        while engine.cycle < settled and not engine.lost and time.monotonic() < deadline:
+            time.sleep(0.001)

@@ -1,0 +1,159 @@
+"""PipeWire and PulseAudio. Each node is a device, and `default` is all of them as one.
+
+A port is `NODE:POSITION`. A stream opens a node with all its channels and picks among them
+itself, so the server never remixes.
+"""
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+
+from .._core import Engine
+from ..config import MAX_BUFFER_FRAMES
+from ..errors import ConfigError, DeviceError
+from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange
+from ..plan import Plan
+from .base import COMMON_RATES, Backend, Driver, DriverState, DriverThread, channels_of
+from .pulse_client import PulseClient, PulseNode, PulseServer
+
+_SIZES = BufferSizeRange(64, MAX_BUFFER_FRAMES, 1024)
+_QUEUED_BLOCKS = 4
+# What the server makes up when it has no device. Sound sent there is lost.
+_PLACEHOLDERS = ("auto_null", "auto_null.monitor")
+
+
+class PulseBackend(Backend):
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def enumerate(self) -> AudioBackendInfo:
+        absent = partial(AudioBackendInfo, name=self.name, running=False)
+        try:
+            with closing(PulseClient("wavepipe-list")) as client:
+                client.connect()
+                server, sinks, sources = (
+                    client.server(),
+                    client.nodes("sink"),
+                    client.nodes("source"),
+                )
+        except DeviceError as error:
+            return absent(problem=str(error))
+        # PipeWire calls itself "PulseAudio (on PipeWire 1.2.3)".
+        _, is_pipewire, pipewire_version = server.name.partition("PipeWire")
+        if self.name == "pipewire" and not is_pipewire:
+            return absent(problem="the sound server is PulseAudio")
+        devices = _devices(server, sinks, sources)
+        return AudioBackendInfo(
+            name=self.name,
+            running=True,
+            version=pipewire_version.strip(" )") if is_pipewire else server.version,
+            devices=devices,
+            default_device=next(iter(devices), None),
+        )
+
+    def open(self, plan: Plan, engine: Engine) -> Driver:
+        return PulseDriver(plan, engine)
+
+    def estimate_latency(self, plan: Plan) -> int:
+        return plan.block_frames * (bool(plan.in_ports) + _QUEUED_BLOCKS * bool(plan.out_ports))
+
+
+def _devices(
+    server: PulseServer, all_sinks: list[PulseNode], all_sources: list[PulseNode]
+) -> tuple[AudioDeviceInfo, ...]:
+    sinks = [node for node in all_sinks if node.name not in _PLACEHOLDERS]
+    sources = [node for node in all_sources if node.name not in _PLACEHOLDERS]
+    if not sinks and not sources:
+        return ()
+    sinks.sort(key=lambda node: node.name != server.default_sink)
+    sources.sort(key=lambda node: node.name != server.default_source)
+    by_name = {node.name: node for node in sources}
+    devices = [_device("default", None, sources, sinks)]
+    for sink in sinks:
+        monitor = by_name.pop(sink.peer, None)
+        devices.append(_device(sink.description, sink.name, [monitor] if monitor else [], [sink]))
+    devices += [_device(node.description, node.name, [node], []) for node in by_name.values()]
+    return tuple(devices)
+
+
+def _device(
+    name: str, key: str | None, sources: list[PulseNode], sinks: list[PulseNode]
+) -> AudioDeviceInfo:
+    rate = (sinks or sources)[0].rate
+    return AudioDeviceInfo(
+        name=name,
+        unique_id=key,
+        in_ports=tuple(f"{node.name}:{each}" for node in sources for each in node.positions),
+        out_ports=tuple(f"{node.name}:{each}" for node in sinks for each in node.positions),
+        sample_rates=tuple(sorted({*COMMON_RATES, rate})),
+        default_sample_rate=rate,
+        buffer_size_range=_SIZES,
+        default_input_layout=_front(sources),
+        default_output_layout=_front(sinks),
+    )
+
+
+def _front(nodes: list[PulseNode]) -> tuple[int, ...]:
+    positions = nodes[0].positions if nodes else []
+    front = channels_of(["front-left", "front-right"], positions)
+    return front if -1 not in front else tuple(range(min(2, len(positions))))
+
+
+def _node_of(port: str) -> str:
+    return port.rpartition(":")[0]
+
+
+def _node_ports(side: str, wanted: Sequence[str], ports: Sequence[str]) -> list[str]:
+    """Every port of the one node that the wanted ports belong to."""
+    nodes = sorted({_node_of(port) for port in wanted if port in ports})
+    if len(nodes) > 1:
+        raise ConfigError(f"a stream's {side}s must be on one node, not on {' and '.join(nodes)}")
+    return [port for port in ports if _node_of(port) in nodes]
+
+
+class PulseDriver(Driver):
+    def __init__(self, plan: Plan, engine: Engine) -> None:
+        inputs = _node_ports("input", plan.in_ports, plan.device.in_ports)
+        outputs = _node_ports("output", plan.out_ports, plan.device.out_ports)
+        frames = plan.block_frames
+        engine.block_frames = frames
+        engine.device_inputs, engine.device_outputs = len(inputs), len(outputs)
+        engine.set_ports(
+            (channels_of(plan.in_ports, inputs), channels_of(plan.out_ports, outputs), (), ()),
+            frames,
+        )
+        self._state = DriverState(
+            buffer_frames=frames,
+            input_latency_frames=frames if inputs else 0,
+            output_latency_frames=frames * _QUEUED_BLOCKS if outputs else 0,
+            client_name=plan.application_name,
+        )
+        self._client = client = PulseClient(plan.application_name)
+        try:
+            client.connect()
+            client.serve(engine)
+            capture = playback = 0
+            if inputs:
+                capture = client.record(_node_of(inputs[0]), _positions(inputs), frames)
+            if outputs:
+                is_default = (
+                    plan.device.unique_id is None and outputs[0] == plan.device.out_ports[0]
+                )
+                node = None if is_default else _node_of(outputs[0])
+                playback = client.play(node, _positions(outputs), frames, _QUEUED_BLOCKS)
+        except BaseException:
+            client.close()
+            raise
+        loop = partial(engine.run_pulse, client.mainloop, capture, playback)
+        self._thread = DriverThread(engine, loop)
+
+    def refresh(self) -> DriverState:
+        return self._state
+
+    def close(self) -> None:
+        self._thread.stop()
+        self._client.close()
+
+
+def _positions(ports: Sequence[str]) -> list[str]:
+    return [port.rpartition(":")[2] for port in ports]

@@ -1,0 +1,238 @@
+"""A graph's way out to a device."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from wavepipe.pipeline import (
+    AudioChunk,
+    AudioFormat,
+    Control,
+    FormatAdapter,
+    Inputs,
+    Item,
+    Output,
+    ReceiveError,
+    SampleType,
+    Sink,
+    StopReason,
+)
+from wavepipe.pipeline.chunk import check_gain_db
+from wavepipe.pipeline.topology import parents, reach
+
+from ._core import UNSET
+from .config import RunOptions
+from .duplex import Lease, Target
+from .handlers import AnyErrorHandler
+from .levels import PortLevel
+from .player import Player
+from .source import DeviceSource
+from .stream import DeviceStream, check_buffer
+
+_LIVE_SECONDS = 0.04
+
+
+class DeviceSink(Sink):
+    """Plays any stream on a device, to its last sample, adapting rate and channels.
+
+    It queues up to `buffer_seconds`, and so plays on through a stall of that length. It begins
+    once `prime_seconds` are queued, or have passed since the first audio came. Give
+    `latency_seconds` for a source that runs in real time: the queue is then kept that short, by
+    dropping what a stall piles up. After a `DeviceSource` that is the default.
+    """
+
+    def __init__(
+        self,
+        device: Target = None,
+        *,
+        volume_db: float = 0.0,
+        outputs: Sequence[int] | None = None,
+        buffer_seconds: float = 2.0,
+        prime_seconds: float = 0.25,
+        latency_seconds: float | None = None,
+        start_frame: int | None = None,
+        options: RunOptions | None = None,
+        error_handler: AnyErrorHandler | None = None,
+    ) -> None:
+        super().__init__()
+        if latency_seconds is not None:
+            check_buffer(latency_seconds, "latency_seconds")
+            if start_frame is not None:
+                raise ValueError("give latency_seconds or start_frame, not both")
+        self._lease = Lease(device, "output", options, error_handler)
+        self._volume_db = check_gain_db(volume_db)
+        self._outputs, self._start_frame = outputs, start_frame
+        self._buffer_seconds, self._latency_seconds = check_buffer(buffer_seconds), latency_seconds
+        self._prime_seconds = prime_seconds and check_buffer(prime_seconds, "prime_seconds")
+        self._player: Player | None = None
+        self._paused = self._paused_upstream = False
+        self._flushes = self._held_until = self._peak_frames = self._dropped_frames = 0
+
+    def pause(self) -> None:
+        """Fade out within a block, and hold. Upstream waits, and nothing is lost."""
+        self._paused = True
+        self._apply_pause()
+
+    def resume(self) -> None:
+        self._paused = False
+        self._apply_pause()
+
+    @property
+    def paused(self) -> bool:
+        """Whether it is paused, by `pause` or from upstream."""
+        return self._paused or self._paused_upstream
+
+    @property
+    def volume_db(self) -> float:
+        """Set it at any time: it is heard within a block. `-math.inf` mutes."""
+        return self._volume_db
+
+    @volume_db.setter
+    def volume_db(self, volume_db: float) -> None:
+        self._volume_db = check_gain_db(volume_db)
+        if self._player is not None:
+            self._player.gain_db = volume_db
+
+    @property
+    def position_seconds(self) -> float:
+        """How much has been heard. Pauses, underruns and audio skipped by a seek do not count."""
+        if self._player is None:
+            return 0.0
+        return (self._player.played_frames - self._player.in_device_frames) / self._rate
+
+    @property
+    def levels(self) -> tuple[PortLevel, ...]:
+        """The level of each output, after the volume."""
+        levels = self.stream.output_levels if self.stream else ()
+        return tuple(levels[i] for i in self._outputs or range(len(levels)) if i < len(levels))
+
+    @property
+    def stream(self) -> DeviceStream | None:
+        """The stream, once the node is set up."""
+        return self._lease.stream
+
+    @property
+    def first_frame(self) -> int | None:
+        """The stream frame at which the first sample left, once one has."""
+        return self._player.first_frame if self._player else None
+
+    async def setup(self) -> None:
+        stream = await self._lease.acquire()
+        info = stream.stream_info
+        self._rate, self._block_frames = info.sample_rate, info.buffer_frames
+        origins = [node for node in reach([self], parents) if not parents(node)]
+        is_live = all(isinstance(node, DeviceSource) for node in origins)
+        if is_live and self._latency_seconds is None and self._start_frame is None:
+            self._latency_seconds = max(_LIVE_SECONDS, 3 * info.buffer_frames / self._rate)
+        player = stream.player(
+            self._outputs,
+            start_frame=self._start_frame,
+            buffer_seconds=max(self._buffer_seconds, 3 * (self._latency_seconds or 0)),
+            prime_seconds=self._latency_seconds or self._prime_seconds,
+        )
+        self._adapter = FormatAdapter(AudioFormat(SampleType.F32, self._rate, player.channels))
+        self._player, player.gain_db = player, self._volume_db
+        self._apply_pause()
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        player, channel = self._player, inputs.only
+        assert player is not None
+        try:
+            while True:
+                # Waiting here, and not on the channel, notices a lost device while idle too.
+                while not channel and not channel.closed:
+                    with player._link.waking(channel._readable.notify):
+                        await inputs.changed()
+                if not (segments := await channel.receive_all()):
+                    break
+                await self._play(player, [segment.item for segment in segments])
+        except ReceiveError:
+            await self._write(player, self._adapter.finish())
+            await player.drain()
+            raise
+        await player.drain()
+
+    async def _play(self, player: Player, items: list[Item]) -> None:
+        ready = [out for item in _joined(items) for out in self._adapter.push(item)]
+        await self._write(player, ready)
+        if self._latency_seconds is not None:
+            longest = max(
+                (item.seconds for item in items if isinstance(item, AudioChunk)), default=0
+            )
+            target = round(max(self._latency_seconds, longest) * self._rate)
+            slack = round(longest * self._rate) + self._block_frames + target // 4
+            if player.queued_frames > target + slack:
+                self._dropped_frames += player.queued_frames - target
+                player.flush(keep_frames=target)
+
+    async def _write(self, player: Player, items: list[Item]) -> None:
+        chunks, flushes = [item for item in items if isinstance(item, AudioChunk)], self._flushes
+        self._held_until = player._lane.write_position + sum(chunk.frames for chunk in chunks)
+        for chunk in chunks:
+            if flushes == self._flushes:
+                await player.write(chunk.samples)
+        self._peak_frames = max(self._peak_frames, player.queued_frames)
+
+    def on_control(self, control: Control) -> None:
+        if control is not Control.FLUSH:
+            self._paused_upstream = control is Control.PAUSE
+            self._apply_pause()
+        elif self._player is not None:
+            self._flushes, self._held_until = self._flushes + 1, 0
+            self._adapter.reset()
+            self._player._lane.origin = UNSET
+            self._player.flush()
+
+    def _apply_pause(self) -> None:
+        if self._player is not None:
+            if self.paused:  # it could not keep to its start frame and lose nothing
+                self._player._lane.origin = UNSET
+            self._player.paused = self.paused
+
+    @property
+    def buffered_seconds(self) -> float:
+        player = self._player
+        if player is None:
+            return 0.0
+        held = max(0, self._held_until - player._lane.write_position)
+        frames = held + player.queued_frames + player.in_device_frames
+        return frames / self._rate + self._adapter.buffered_seconds
+
+    async def cleanup(self, reason: StopReason) -> None:
+        self._held_until = 0
+        try:
+            if self._player is not None:
+                await self._player.close()
+        finally:
+            await self._lease.release()
+
+    def counters(self) -> Mapping[str, float]:
+        if self._player is None or self.stream is None:
+            return {}
+        return {
+            "ring_frames": self._player.queued_frames,
+            "ring_peak_frames": self._peak_frames,
+            "underruns": self._player.underruns,
+            "underrun_frames": self._player.underrun_frames,
+            "dropped_frames": self._dropped_frames,
+            "xruns": self.stream.xruns,
+            "clips": sum(level.clips for level in self.levels),
+        }
+
+
+def _joined(items: Iterable[Item]) -> Iterator[Item]:
+    """Runs of like chunks as one. Each numpy call gives the GIL away, maybe for long."""
+
+    def likeness(item: Item) -> tuple[AudioFormat, float] | None:
+        return (item.format, item.gain_db) if isinstance(item, AudioChunk) else None
+
+    for key, group in itertools.groupby(items, likeness):
+        run = list(group)
+        if key is None or len(run) == 1:
+            yield from run
+            continue
+        format, gain_db = key
+        data = b"".join(item.samples.tobytes() for item in run if isinstance(item, AudioChunk))
+        samples = np.frombuffer(data, format.sample_type.dtype).reshape(-1, format.channels)
+        yield AudioChunk.adopt(samples, format, gain_db)
