@@ -1,0 +1,88 @@
+"""A private PipeWire, with WirePlumber and the PulseAudio protocol, and no sound card."""
+
+import os
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+from .jack import end, no_server_variables, wait_until
+from .programs import require
+
+
+class PipeWireServer:
+    """`env` is a whole environment in which this is the only audio server."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.variables = no_server_variables() | {
+            "XDG_RUNTIME_DIR": folder,
+            "XDG_STATE_HOME": f"{folder}/state",
+            "XDG_CONFIG_HOME": f"{folder}/config",
+            "PULSE_SERVER": f"unix:{folder}/pulse/native",
+            "PIPEWIRE_REMOTE": "pipewire-0",
+            "DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/bus",
+        }
+        self.env = os.environ | self.variables
+        self.processes = {}
+
+    def start(self):
+        require("pactl", "pulseaudio-utils")
+        bus = ["--session", "--nofork", f"--address={self.env['DBUS_SESSION_BUS_ADDRESS']}"]
+        self._spawn("dbus-daemon", *bus)
+        wait_until((self.folder / "bus").exists, "dbus")
+        self._spawn("pipewire")
+        wait_until((self.folder / "pipewire-0").exists, "pipewire")
+        self._spawn("wireplumber")
+        self._spawn("pipewire-pulse")
+        wait_until(lambda: "auto_null" in self.pactl("get-default-sink"), "wireplumber")
+
+    def stop(self):
+        for process in reversed(self.processes.values()):
+            end(process)
+
+    def kill(self):
+        for name in ("pipewire-pulse", "pipewire"):
+            self.processes[name].kill()
+            self.processes[name].wait()
+
+    def pactl(self, *arguments):
+        options = {"env": self.env, "capture_output": True, "text": True, "timeout": 30}
+        return subprocess.run(["pactl", *map(str, arguments)], check=False, **options).stdout
+
+    def plug(self, name, *settings):
+        """Add a sink, which has the source `NAME.monitor`. Returns what `unplug` takes."""
+        module = self.pactl("load-module", "module-null-sink", f"sink_name={name}", *settings)
+        wait_until(lambda: f"\t{name}\t" in self.pactl("list", "short", "sinks"), name)
+        return module.strip()
+
+    def unplug(self, module):
+        self.pactl("unload-module", module)
+
+    def set_default(self, name):
+        self.pactl("set-default-sink", name)
+        wait_until(lambda: self.pactl("get-default-sink").strip() == name, "the default sink")
+
+    def _spawn(self, program, *arguments):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        command = [require(program), *arguments]
+        self.processes[program] = subprocess.Popen(command, env=self.env, **quiet)
+
+
+@contextmanager
+def pipewire_server(sinks=("speakers",)):
+    """Run a server whose default is the first sink, and point this process at it meanwhile."""
+    # Not under pytest's folder, whose paths are too long for a socket.
+    with tempfile.TemporaryDirectory(prefix="wavepipe-pw-") as folder:
+        server = PipeWireServer(folder)
+        try:
+            server.start()
+            for name in sinks:
+                server.plug(name)
+            if sinks:
+                server.set_default(sinks[0])
+            with mock.patch.dict(os.environ, server.variables):
+                yield server
+        finally:
+            server.stop()
