@@ -44,6 +44,9 @@ class SampleType(enum.Enum):
         self.is_float = self.dtype.kind == "f"
         self.full_scale = 1.0 if self.is_float else float(1 << (bits - 1))
 
+    # Enum's own hash is written in Python, and these are looked up for every chunk.
+    __hash__ = object.__hash__
+
     def __repr__(self) -> str:
         return f"SampleType.{self.name}"
 

@@ -10,7 +10,7 @@ from .storage import STORAGE, as_buffer
 
 
 def db_to_linear(gain_db: float) -> float:
-    return float(10.0 ** (gain_db / 20.0))
+    return math.pow(10.0, gain_db / 20.0)
 
 
 def linear_to_db(gain: float) -> float:

@@ -84,7 +84,7 @@ int main(void) {
         digest = state = 1;
         for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
             convert_all(path, sizes[i]);
-            mix_and_measure(path, 101, sizes[i]);
+            mix_and_measure(path, 601, sizes[i]);
             pack_and_sum(sizes[i]);
         }
         printf("%s %016llx\n", path->name, (unsigned long long)digest);

@@ -47,8 +47,20 @@ def test_conversion_matches_the_numpy_reference_bit_for_bit(source, target):
 
 
 def test_dither_runs_on_across_the_kernels_blocks():
-    samples = noise(F32, 600_000, 2)
+    samples = noise(F32, 20_000, 2)
     got, want = (m.convert_samples(samples, F32, I16, dither_from=9) for m in (dsp, reference))
+    assert np.array_equal(got[0], want[0])
+    assert got[1] == want[1]
+
+
+@pytest.mark.parametrize(
+    "edge",
+    [0.5, 32_767.4, 32_767.5, 32_768, 32_768.1, -32_767.5, -32_768, -32_768.1, 2**23, np.nan],
+)
+def test_one_sample_at_the_edge_among_quiet_ones_converts_like_the_reference(edge):
+    samples = np.random.default_rng(0).uniform(-0.9, 0.9, (10_000, 2)).astype(np.float32)
+    samples[5000, 1] = edge / 32_768
+    got, want = (module.convert_samples(samples, F32, I16) for module in (dsp, reference))
     assert np.array_equal(got[0], want[0])
     assert got[1] == want[1]
 
@@ -85,7 +97,7 @@ def test_mixing_matches_the_numpy_reference_bit_for_bit(frames, channels, seed):
     assert got.tobytes() == want.tobytes()
 
 
-@given(st.integers(0, 300), st.sampled_from([1, 2, 3, 8, 65, 1024]), st.sampled_from(SampleType))
+@given(st.integers(0, 1200), st.sampled_from([1, 2, 3, 8, 65, 1024]), st.sampled_from(SampleType))
 def test_measuring_matches_the_numpy_reference_bit_for_bit(frames, channels, kind):
     samples = noise(kind, frames, channels)
     if kind.is_float:

@@ -36,11 +36,14 @@ def mix_into(target, source, gains_from, gains_to):
 
 def measure(samples, sample_type):
     channels, full = samples.shape[1], sample_type.full_scale
-    values = np.abs(samples.astype(np.float64))
+    values = np.abs(samples.astype(np.result_type(samples.dtype, np.float32)))
     values[np.isnan(values)] = 0
-    # The C adds squares in 64 lanes and then adds the lanes; the order decides the last bit.
+    # The order of the sum decides its last bit: eight tiles of 64 lanes at a time, then the rest.
     rows = max(1, 64 // channels)
-    padded = np.vstack([values, np.zeros((rows - len(values) % rows, channels))])
-    lanes = np.cumsum(padded.reshape(-1, rows, channels) ** 2, axis=0)[-1]
+    whole = len(values) // (8 * rows) * 8
+    padding = np.zeros((rows - len(values) % rows, channels), values.dtype)
+    tiles = np.vstack([values, padding]).reshape(-1, rows, channels) ** 2
+    eights = np.cumsum(tiles[:whole].reshape(-1, 8, rows, channels), axis=1)[:, -1]
+    lanes = np.cumsum(np.vstack([eights, tiles[whole:]]), axis=0, dtype=np.float64)[-1]
     clips = (values >= (1 if sample_type.is_float else full - 1)).sum(axis=0)
     return values.max(axis=0, initial=0) / full, np.cumsum(lanes, axis=0)[-1] / full**2, clips

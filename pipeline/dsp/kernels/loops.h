@@ -1,9 +1,6 @@
 /* The loops, written once for the compiler to vectorise. paths.c includes this once a path,
  * with PATH(name) and TARGET defined. No sum is reordered, so all paths give the same bits. */
 
-#define FOR_EACH_STORAGE(MACRO)                                                                    \
-    MACRO(i16, int16_t) MACRO(i32, int32_t) MACRO(f32, float) MACRO(f64, double)
-
 #define TO_FLOAT(name, In, Out, Real)                                                              \
     TARGET static void PATH(name)(const In *restrict in, Out *restrict out, size_t count,          \
                                   Real scale) {                                                    \
@@ -53,13 +50,33 @@
         default: PATH(from##_f64)(in, out, count, how->scale); return 0;                           \
         }                                                                                          \
     }
-FOR_EACH_STORAGE(CONVERT_FROM)
+CONVERT_FROM(i16, int16_t)
+CONVERT_FROM(i32, int32_t)
+CONVERT_FROM(f32, float)
+CONVERT_FROM(f64, double)
 
 /* Scaling by a power of two is exact, so these give the same bits from twice as many lanes. */
 TO_FLOAT(i16_f32_narrow, int16_t, float, float)
 TO_FLOAT(i32_f32_narrow, int32_t, float, float)
 TO_INTEGER(f32_i16_narrow, float, int16_t, float, rintf, fabsf, 0)
 TO_INTEGER(f32_i32_narrow, float, int32_t, float, rintf, fabsf, 0)
+
+/* Float to 16 bits for audio that needs no saturating, as most does not. Returns whether this
+ * was such audio. Adding 1.5 * 2^23 rounds, and leaves the integer in the float's low bits. */
+TARGET static int PATH(f32_i16_within_range)(const float *restrict in, int16_t *restrict out,
+                                             uint32_t count, float scale) {
+    uint32_t furthest = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        const float sum = in[i] * scale + 12582912.0f;
+        uint32_t word;
+        memcpy(&word, &sum, sizeof word);
+        out[i] = (int16_t)word;
+        /* -32768 may be a clipped sample, so it counts as outside too. */
+        word -= 0x4b400000 - 32767;
+        furthest = word > furthest ? word : furthest;
+    }
+    return furthest <= 65534;
+}
 
 #define WIDEN(name, In)                                                                            \
     TARGET static void PATH(name)(const In *restrict in, int32_t *restrict out, size_t count,      \
@@ -80,6 +97,9 @@ static size_t PATH(convert_block)(const wp_conversion *how, const void *in, void
         return 0;
     }
     if (exact && how->source == WP_FLOAT32 && !how->dither && how->bits <= 24) {
+        if (how->target == WP_INT16 && how->bits == 16 &&
+            PATH(f32_i16_within_range)(in, out, count, (float)how->scale))
+            return 0;
         if (how->target == WP_INT16) return PATH(f32_i16_narrow)(in, out, count, how);
         if (how->target == WP_INT32) return PATH(f32_i32_narrow)(in, out, count, how);
     }
@@ -98,7 +118,7 @@ static size_t PATH(convert_block)(const wp_conversion *how, const void *in, void
     }
 }
 
-/* In blocks, so that the loops can count in 32 bits. */
+/* In blocks, so that the loops count in 32 bits and one loud sample slows only its own. */
 static size_t PATH(convert)(const wp_conversion *how, const void *in, void *out, size_t count) {
     wp_conversion block = *how;
     size_t clips = 0;
@@ -128,39 +148,62 @@ TARGET static void PATH(mix)(float *restrict out, const float *restrict in, size
     }
 }
 
-#define MEASURE(name, In)                                                                          \
-    TARGET static void PATH(name##_measure)(const In *restrict in, size_t count, size_t lanes,     \
-                                            double limit, double *restrict peak,                   \
-                                            double *restrict squares, double *restrict clips) {    \
-        for (size_t done = 0; done < count; done += lanes, in += lanes) {                          \
-            const size_t size = count - done < lanes ? count - done : lanes;                       \
-            for (size_t i = 0; i < size; i++) {                                                    \
-                double value = fabs((double)in[i]);                                                \
-                value = value == value ? value : 0;                                                \
-                peak[i] = value > peak[i] ? value : peak[i];                                       \
-                squares[i] += value * value;                                                       \
-                clips[i] += value >= limit ? 1.0 : 0.0;                                            \
+/* Several tiles at a time are summed in registers, in the narrowest float that holds a sample. */
+#define MEASURE_TILES(name, In, Real, ABS, TILES)                                                  \
+    TARGET static void PATH(name)(const In *restrict in, size_t size, size_t lanes, Real limit,    \
+                                  Real *restrict peak, double *restrict squares,                   \
+                                  Count_##Real *restrict clips) {                                  \
+        for (size_t i = 0; i < size; i++) {                                                        \
+            Real highest = peak[i], sum = 0;                                                       \
+            Count_##Real count = clips[i];                                                         \
+            _Pragma("GCC unroll 8")                                                                \
+            for (size_t tile = 0; tile < TILES; tile++) {                                          \
+                Real value = ABS((Real)in[tile * lanes + i]);                                      \
+                value = value > 0 ? value : 0; /* NaN */                                           \
+                highest = value > highest ? value : highest;                                       \
+                sum += value * value;                                                              \
+                count += value >= limit;                                                           \
             }                                                                                      \
+            peak[i] = highest, squares[i] += sum, clips[i] = count;                                \
         }                                                                                          \
     }
-FOR_EACH_STORAGE(MEASURE)
+
+#define MEASURE(name, In, Real, ABS)                                                               \
+    MEASURE_TILES(name##_measure_one, In, Real, ABS, 1)                                            \
+    MEASURE_TILES(name##_measure_eight, In, Real, ABS, 8)                                          \
+    static void PATH(measure_##name)(const In *in, size_t count, size_t channels, Real limit,      \
+                                     double *rows) {                                               \
+        const size_t lanes = tile_frames(channels) * channels;                                     \
+        Real peak[WP_MAX_CHANNELS];                                                                \
+        double squares[WP_MAX_CHANNELS];                                                           \
+        Count_##Real clips[WP_MAX_CHANNELS];                                                       \
+        for (size_t i = 0; i < lanes; i++) peak[i] = 0, squares[i] = 0, clips[i] = 0;              \
+        for (; count >= 8 * lanes; count -= 8 * lanes, in += 8 * lanes)                            \
+            PATH(name##_measure_eight)(in, lanes, lanes, limit, peak, squares, clips);             \
+        for (size_t size; count > 0; count -= size, in += size) {                                  \
+            size = count < lanes ? count : lanes;                                                  \
+            PATH(name##_measure_one)(in, size, lanes, limit, peak, squares, clips);                \
+        }                                                                                          \
+        for (size_t lane = 0; lane < lanes; lane++) {                                              \
+            const size_t channel = lane % channels;                                                \
+            if (peak[lane] > rows[channel]) rows[channel] = peak[lane];                            \
+            rows[channels + channel] += squares[lane];                                             \
+            rows[2 * channels + channel] += (double)clips[lane];                                   \
+        }                                                                                          \
+    }
+MEASURE(i16, int16_t, float, fabsf)
+MEASURE(i32, int32_t, double, fabs)
+MEASURE(f32, float, float, fabsf)
+MEASURE(f64, double, double, fabs)
 
 static void PATH(measure)(wp_storage storage, const void *in, size_t frames, size_t channels,
                           double limit, double *rows) {
-    double peak[WP_MAX_CHANNELS], squares[WP_MAX_CHANNELS], clips[WP_MAX_CHANNELS];
-    const size_t lanes = tile_frames(channels) * channels, count = frames * channels;
-    for (size_t i = 0; i < lanes; i++) peak[i] = squares[i] = clips[i] = 0;
-    switch (storage) {
-    case WP_INT16: PATH(i16_measure)(in, count, lanes, limit, peak, squares, clips); break;
-    case WP_INT32: PATH(i32_measure)(in, count, lanes, limit, peak, squares, clips); break;
-    case WP_FLOAT32: PATH(f32_measure)(in, count, lanes, limit, peak, squares, clips); break;
-    default: PATH(f64_measure)(in, count, lanes, limit, peak, squares, clips);
-    }
+    const size_t count = frames * channels;
     for (size_t i = 0; i < 3 * channels; i++) rows[i] = 0;
-    for (size_t lane = 0; lane < lanes; lane++) {
-        const size_t channel = lane % channels;
-        if (peak[lane] > rows[channel]) rows[channel] = peak[lane];
-        rows[channels + channel] += squares[lane];
-        rows[2 * channels + channel] += clips[lane];
+    switch (storage) {
+    case WP_INT16: PATH(measure_i16)(in, count, channels, (float)limit, rows); break;
+    case WP_INT32: PATH(measure_i32)(in, count, channels, limit, rows); break;
+    case WP_FLOAT32: PATH(measure_f32)(in, count, channels, (float)limit, rows); break;
+    default: PATH(measure_f64)(in, count, channels, limit, rows);
     }
 }

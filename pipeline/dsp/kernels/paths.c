@@ -1,9 +1,10 @@
 /* Builds loops.h for each instruction set, and picks among them at run time. */
 #include <math.h>
+#include <string.h>
 
 #include "kernels.h"
 
-#define BLOCK_SAMPLES (1u << 20)
+#define BLOCK_SAMPLES 8192u
 
 /* A counter as wide as the samples that it counts keeps a loop in one vector width. */
 typedef uint32_t Count_float;
