@@ -1,0 +1,84 @@
+"""`wavepipe convert`."""
+
+import logging
+import os
+import sys
+
+import click
+
+import wavepipe as wp
+
+from ..inputs import local_files, open_inputs
+from ..outputs import bits_option, open_output
+from ..progress import Progress
+from ..running import run_until_signal
+
+logger = logging.getLogger("wavepipe")
+
+
+def _check_gain(context: click.Context, option: click.Parameter, db: float) -> float:
+    if not -200 <= db <= 200:
+        raise click.BadParameter(f"{db} is not a number from -200 to 200")
+    return db
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("-o", "--output", required=True, metavar="OUT", help="A .flac or .wav file.")
+@click.option("--rate", type=click.IntRange(1000, 768_000), metavar="HZ", help="Resample to this.")
+@click.option("--channels", type=click.IntRange(1, 64), metavar="N", help="Mix to this many.")
+@bits_option
+@click.option("--gain", default=0.0, metavar="DB", callback=_check_gain, help="Change the level.")
+def command(
+    inputs: tuple[str, ...],
+    output: str,
+    rate: int | None,
+    channels: int | None,
+    bits: int | None,
+    gain: float,
+) -> None:
+    """Join the inputs into one FLAC or WAV file.
+
+    It has the first input's format and tags unless told otherwise. INPUT is a file, a folder, a
+    playlist, a URL, or - for standard input.
+    """
+    sink = open_output(output, bits=bits, rate=rate, channels=channels)
+    _refuse_to_overwrite_an_input(inputs, output)
+    graph = open_inputs(inputs, strict=True)
+    if gain:
+        graph |= wp.GainNode(gain)
+    if sys.stderr.isatty():
+        graph |= Progress()
+    try:
+        signal_number = run_until_signal((graph | sink).run())
+    except wp.AudioError as error:
+        # A file can be converted again, and half of one would pass for the whole.
+        if not _is_a_stream(inputs):
+            for path in filter(os.path.isfile, sink.paths):
+                path.unlink()
+        elif sink.paths:
+            raise wp.AudioError(
+                f"{error.message}; the audio so far is in {sink.paths[0]}"
+            ) from error
+        raise
+    if clips := sink.counters()["clips"]:
+        logger.warning("%d samples clipped; a lower --gain avoids that", clips)
+    if signal_number is not None:
+        kept = f"the audio so far is in {sink.paths[0]}" if sink.paths else "nothing was written"
+        logger.warning("interrupted; %s", kept)
+        sys.exit(128 + signal_number)
+
+
+def _is_a_stream(inputs: tuple[str, ...]) -> bool:
+    return any(name == "-" or "://" in name for name in inputs)
+
+
+def _refuse_to_overwrite_an_input(inputs: tuple[str, ...], output: str) -> None:
+    if not os.path.isfile(output):
+        return
+    existing = os.stat(output)
+    sources = [os.stat(path) for path in local_files(inputs) if os.path.exists(path)]
+    if "-" in inputs:
+        sources.append(os.fstat(0))
+    if any(os.path.samestat(existing, source) for source in sources):
+        raise wp.AudioIOError(f"the output {output} is also an input; choose another name")
