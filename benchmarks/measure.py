@@ -1,5 +1,6 @@
 """What the benchmarks share: real music, and one way to print a figure beside its peer."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,9 @@ from pathlib import Path
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus" / "flac" / "subset"
 WAVEPIPE = str(Path(sys.executable).with_name("wavepipe"))
+
+# An installed package has its bytecode, so the programs that are timed may write theirs.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 _missed: list[str] = []
 

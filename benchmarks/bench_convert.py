@@ -1,0 +1,72 @@
+"""Ten minutes of 16/44.1 to 24/48 FLAC, whole process, beside ffmpeg, SoX and GStreamer."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from measure import WAVEPIPE, finish, music, report, require
+
+ROUNDS = 5
+
+
+def commands(source, folder):
+    """Each at its default FLAC level, 5. All but GStreamer resample with SoX's 20-bit filter."""
+    caps = "audio/x-raw,rate=48000 ! audioconvert dithering=none ! audio/x-raw,format=S24_32LE"
+    lines = {
+        "wavepipe": f"{WAVEPIPE} convert IN -o OUT --rate 48000 --bits 24",
+        "ffmpeg": "ffmpeg -v error -i IN -af aresample=48000:resampler=soxr:osf=s32 OUT",
+        "SoX": "sox -V1 IN -b 24 -C 5 OUT rate -h 48000",
+        "GStreamer": "gst-launch-1.0 -q filesrc location=IN ! flacparse ! flacdec ! audioconvert"
+        f" ! audio/x-raw,format=F32LE ! queue ! audioresample ! {caps} ! queue ! flacenc"
+        " ! filesink location=OUT",
+    }
+    result = {}
+    for name, line in lines.items():
+        output = folder / f"{name}.flac"
+        words = [
+            word.replace("IN", str(source)).replace("OUT", str(output)) for word in line.split()
+        ]
+        result[name] = words, output
+    return result
+
+
+def run(command, output):
+    """Wall seconds, peak megabytes and output bytes."""
+    output.unlink(missing_ok=True)
+    began = time.perf_counter()
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - began, usage.ru_maxrss / 1024, output.stat().st_size
+
+
+require("ffmpeg", "sox", "gst-launch-1.0", "flac")
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    tools = commands(music(folder / "ten.flac", 600), folder)
+    rounds = [{tool: run(*job) for tool, job in tools.items()} for _ in range(ROUNDS)]
+    subprocess.run(["flac", "-ts", tools["wavepipe"][1]], check=True)
+    wall = {tool: statistics.median(each[tool][0] for each in rounds) for tool in tools}
+    ours = wall.pop("wavepipe")
+    peers = ", ".join(f"{tool} {seconds:.2f} s" for tool, seconds in wall.items())
+    ratio = ours / min(wall.values())
+    figures = f"{ours:.2f} s, {peers}, ratio to the fastest {ratio:.2f}"
+    report("convert, wall time", figures, "at most 0.8", ratio <= 0.8)
+
+    _, memory, size = rounds[-1]["wavepipe"]
+    ratio = size / rounds[-1]["ffmpeg"][2]
+    report("convert, size", f"ratio to ffmpeg {ratio:.4f}", "within 2%", abs(ratio - 1) <= 0.02)
+
+    _, long_memory, _ = run(*commands(music(folder / "hundred.flac", 6000), folder)["wavepipe"])
+    figures = (
+        f"{memory:.0f} MB, {long_memory:.0f} MB for ten times the input, "
+        f"ffmpeg {rounds[-1]['ffmpeg'][1]:.0f} MB"
+    )
+    flat = long_memory < min(200, memory * 1.1)
+    report("convert, peak memory", figures, "under 200 MB, and within 10%", flat)
+finish()
