@@ -1,0 +1,1 @@
+"""Framing for endless streams: Ogg pages, ICY blocks, WAV headers and padded silence. No I/O."""
