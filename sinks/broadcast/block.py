@@ -1,0 +1,44 @@
+"""The unit that listeners are sent."""
+
+import enum
+from dataclasses import dataclass
+from functools import cached_property
+
+
+class Encoding(enum.Enum):
+    """A stream that is encoded once for all its listeners."""
+
+    FLAC = enum.auto()
+    OGG = enum.auto()
+    UNCHAINED_OGG = enum.auto()
+    WAV = enum.auto()
+
+    @property
+    def container(self) -> str:
+        return self.name.lower().removeprefix("unchained_")
+
+    @property
+    def content_type(self) -> str:
+        return f"audio/{self.container}"
+
+
+def http_chunk(data: bytes) -> bytes:
+    """`data` as one chunk of a chunked body (RFC 9112, section 7.1)."""
+    return b"%x\r\n%b\r\n" % (len(data), data)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Whole frames or pages of one track. A listener may start at any block.
+
+    `header` goes first to each listener who has not had it yet.
+    """
+
+    header: bytes
+    data: bytes
+    seconds: float
+    title: str
+
+    @cached_property
+    def chunked(self) -> bytes:
+        return http_chunk(self.data)

@@ -1,0 +1,88 @@
+"""Moves audio from a node's input to its listeners, in real time."""
+
+import asyncio
+from collections.abc import Callable
+
+from wavepipe.pipeline import AudioFormat, Inputs, Node
+from wavepipe.pipeline.waiting import Signal, outlast
+
+from .audience import Audience, Limits
+from .block import Encoding
+from .encoders import StreamEncoder
+from .programme import Programme
+from .racing import race
+from .schedule import Batch, Schedule
+
+# How long connections get to take the end of the stream: when it is complete, and when stopped.
+_PARTING_SECONDS = 2.0
+_STOPPING_SECONDS = 0.2
+
+
+class Broadcaster:
+    """Each tick takes what is due, encodes it in one trip to the thread, and fans it out."""
+
+    def __init__(
+        self,
+        node: Node,
+        schedule: Schedule,
+        limits: Limits,
+        make_encoder: Callable[[Encoding, AudioFormat], StreamEncoder],
+    ) -> None:
+        self._hurry = asyncio.Event()
+        self.schedule = schedule
+        self.audience = Audience(limits, schedule.pacer.lead_seconds, self._hurry.set)
+        self.programme: Programme | None = None
+        self._node = node
+        self._make_encoder = make_encoder
+        self._ticked = Signal()
+        self._finished = False
+
+    async def run(self, inputs: Inputs) -> None:
+        await race(self._read(inputs), self._tick())
+        clock = self._node.clock
+        await self.audience.close(_PARTING_SECONDS)
+        await clock.sleep(self.schedule.buffered_seconds(clock.now()))
+
+    async def close(self, *, whole: bool) -> None:
+        """End every stream; if `whole`, with the last frames that the encoders hold."""
+        try:
+            if whole and not self._finished:
+                await self._send(Batch(last=True))
+        finally:
+            await self.audience.close(_STOPPING_SECONDS)
+
+    async def _read(self, inputs: Inputs) -> None:
+        schedule = self.schedule
+        async for _, _, item in inputs:
+            had_format = schedule.format is not None
+            schedule.add(item)
+            if not had_format and schedule.format is not None:
+                self._hurry.set()
+            while not schedule.has_room:
+                await self._ticked.wait()
+        await asyncio.Future()
+
+    async def _tick(self) -> None:
+        clock = self._node.clock
+        while not self._finished:
+            await race(clock.sleep(self.schedule.tick_seconds), self._hurry.wait())
+            self._hurry.clear()
+            batch = self.schedule.take(clock.now(), has_listeners=bool(self.audience.wanted()))
+            self._ticked.notify()
+            # Stopping halfway would leave a hole before the last frames.
+            sending = asyncio.create_task(self._send(batch))
+            await outlast(sending)
+            sending.result()
+
+    async def _send(self, batch: Batch) -> None:
+        self._finished = batch.last
+        if (format := self.schedule.format) is None:
+            return
+        if self.programme is None:
+            burst_seconds = self.audience.limits.burst_seconds
+            self.programme = Programme(format, self._make_encoder, burst_seconds)
+        # Nobody may join an encoding that is too late to be started.
+        self.audience.ended = batch.last
+        wanted = self.audience.wanted()
+        blocks = await self._node.run_in_thread(self.programme.render, batch, wanted)
+        await self.audience.deliver(blocks)

@@ -1,0 +1,59 @@
+"""Writes one listener's stream to a socket."""
+
+import asyncio
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from .audience import Audience
+from .block import Block
+from .body import Body
+from .listener import Listener
+
+# Left alone, the kernel would hold megabytes for a stalled listener, and hide the stall.
+_SEND_BUFFER_BYTES = 256 * 1024
+
+
+async def pour(
+    audience: Audience,
+    listener: Listener,
+    body: Body,
+    transport: asyncio.WriteTransport,
+    drain: Callable[[], Awaitable[None]],
+) -> None:
+    """Send until the stream or the body ends, or the peer goes.
+
+    While the socket keeps up, the fan-out writes to it directly and this task sleeps. The
+    transport is given a block only when it is empty, so a backlog stays in shared blocks.
+    """
+    is_closing, buffered_bytes = transport.is_closing, transport.get_write_buffer_size
+
+    def send_now(block: Block) -> bool:
+        if is_closing():
+            listener.end(discard=True)
+        elif buffered_bytes():
+            return False
+        else:
+            data = body.frame(block)
+            transport.write(data)
+            audience.sent_bytes += len(data)
+            if body.remaining_bytes == 0:
+                listener.end(discard=True)
+        return True
+
+    if is_closing():
+        return
+    transport.set_write_buffer_limits(high=0)
+    if (raw := transport.get_extra_info("socket")) is not None:
+        with suppress(OSError):
+            raw.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+    listener.send_now, listener.on_cut_off = send_now, transport.abort
+    while await listener.wait():
+        await drain()
+        if listener.backlog_seconds:
+            data = body.frame(listener.take())
+            transport.write(data)
+            audience.sent_bytes += len(data)
+        if is_closing() or body.remaining_bytes == 0:
+            listener.end(discard=True)
+    await drain()
