@@ -44,7 +44,7 @@ def command(
     """
     sink = open_output(output, bits=bits, rate=rate, channels=channels)
     _refuse_to_overwrite_an_input(inputs, output)
-    graph = open_inputs(inputs, strict=True)
+    graph: wp.Graph = open_inputs(inputs, strict=True)
     if gain:
         graph |= wp.GainNode(gain)
     if sys.stderr.isatty():

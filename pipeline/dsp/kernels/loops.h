@@ -158,10 +158,9 @@ TARGET static void PATH(mix)(float *restrict out, const float *restrict in, size
             Count_##Real count = clips[i];                                                         \
             _Pragma("GCC unroll 8")                                                                \
             for (size_t tile = 0; tile < TILES; tile++) {                                          \
-                Real value = ABS((Real)in[tile * lanes + i]);                                      \
-                value = value > 0 ? value : 0; /* NaN */                                           \
+                const Real value = ABS((Real)in[tile * lanes + i]), square = value * value;        \
                 highest = value > highest ? value : highest;                                       \
-                sum += value * value;                                                              \
+                sum += square > 0 ? square : 0; /* NaN fails each of these tests. */               \
                 count += value >= limit;                                                           \
             }                                                                                      \
             peak[i] = highest, squares[i] += sum, clips[i] = count;                                \
