@@ -7,6 +7,9 @@ SOURCES := app devices media nodes pipeline sinks
 LAYOUT := $(shell { find $(SOURCES) -type f ! -name '*.pyc' | sort; \
 	find $(SOURCES) -name '*.[ch]' | sort | xargs cat setup.py; } | cksum | cut -d' ' -f1)
 
+# The tests start hundreds of interpreters, and each would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup serve test lint bench clean
 
 setup: $(VENV)/.linked-$(LAYOUT)
