@@ -1,0 +1,63 @@
+"""What a running `SynthNode` shares with each way of playing it."""
+
+from collections import deque
+
+from wavepipe.pipeline import AudioChunk, AudioFormat, Node, Output, SampleType, SendError
+from wavepipe.pipeline.chunk import CHUNK_SECONDS, chunk_frames
+from wavepipe.pipeline.format import Samples
+
+from .messages import Message, message_bytes
+from .synthesizer import Synthesizer
+
+MAX_QUEUED = 65_536
+# Keeps each piece of work short, so that stopping is quick however dense the music.
+MAX_MESSAGES_AT_ONCE = 256
+
+
+class Inbox:
+    """Messages sent by hand, each with its time. Any thread may put, and one takes."""
+
+    def __init__(self) -> None:
+        self.finishing = False
+        self._queue: deque[tuple[float, bytes]] = deque()
+
+    def __len__(self) -> int:
+        return len(self._queue)
+
+    def put(self, message: Message, time: float) -> None:
+        if len(self._queue) >= MAX_QUEUED:
+            raise SendError(f"{MAX_QUEUED:,} MIDI messages are waiting; is the graph running?")
+        self._queue.append((time, message_bytes(message)))
+
+    def take(self, before: float = float("inf")) -> list[tuple[float, bytes]]:
+        taken: list[tuple[float, bytes]] = []
+        while self._queue and self._queue[0][0] < before and len(taken) < MAX_MESSAGES_AT_ONCE:
+            taken.append(self._queue.popleft())
+        return taken
+
+
+class Stage:
+    def __init__(
+        self,
+        node: Node,
+        synthesizer: Synthesizer,
+        inbox: Inbox,
+        output: Output,
+        chosen_frames: int | None,
+    ) -> None:
+        self.node = node
+        self.synthesizer = synthesizer
+        self.inbox = inbox
+        self.output = output
+        self.rate = synthesizer.rate
+        self._format = AudioFormat(SampleType.F32, self.rate, 2)
+        self._chosen_frames = chosen_frames
+
+    def chunk_frames(self, usual_seconds: float = CHUNK_SECONDS) -> int:
+        return self._chosen_frames or chunk_frames(self.rate, usual_seconds)
+
+    def chunk(self, samples: Samples) -> AudioChunk:
+        return AudioChunk.adopt(samples, self._format)
+
+    async def emit(self, samples: Samples) -> None:
+        await self.output.send(self.chunk(samples))
