@@ -1,7 +1,17 @@
-"""The mixer and the meters."""
+"""The mixer, the meters, and a device's inputs and output pairs."""
 
 from .meter import Level, Meter, MeterNode
 from .mixer import MixerNode
+from .patch_bay import DeviceInput, OutputPair, PatchBay
 from .strip import MixerStrip
 
-__all__ = ["Level", "Meter", "MeterNode", "MixerNode", "MixerStrip"]
+__all__ = [
+    "DeviceInput",
+    "Level",
+    "Meter",
+    "MeterNode",
+    "MixerNode",
+    "MixerStrip",
+    "OutputPair",
+    "PatchBay",
+]

@@ -1,6 +1,9 @@
 """Signals and shortcuts for the tape machine's tests."""
 
+import asyncio
+
 import numpy as np
+import soundfile
 
 import wavepipe as wp
 
@@ -24,3 +27,13 @@ async def bounce(project, **options):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def take_samples(folder, take):
+    return soundfile.read(folder / take.file, dtype="float32", always_2d=True)[0]
+
+
+async def until(condition):
+    async with asyncio.timeout(30):
+        while not condition():
+            await asyncio.sleep(0.01)

@@ -1,0 +1,130 @@
+"""A stream's ports as a mixing desk sees them: inputs, and pairs of outputs."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+
+from wavepipe.devices import DeviceError, DeviceStream, PortLevel
+from wavepipe.pipeline.dsp import linear_to_db
+from wavepipe.pipeline.waiting import outlast
+
+from .fader import channel_gains, check_fader_db, check_pan
+from .meter import Meter, Reading
+
+# The callback's peaks span 100 ms or more, so none falls between two looks.
+_POLL_SECONDS = 0.05
+
+
+class _Ports:
+    def __init__(self, ports: tuple[int, ...]) -> None:
+        self.ports = ports
+        """Its ports' indexes in the stream."""
+        self.meter = Meter(len(ports))
+        self._totals: np.ndarray | None = None
+
+    def _measure(self, levels: Sequence[PortLevel], frames: int, rate: int) -> None:
+        own = [levels[port] for port in self.ports]
+        peaks, rms, highest = 10 ** (
+            np.array([(level.peak_db, level.rms_db, level.max_peak_db) for level in own]).T / 20
+        )
+        totals = np.array([highest, [level.clips for level in own]])
+        before, self._totals = totals if self._totals is None else self._totals, totals
+        # The totals still tell of a peak or a clip that came while the event loop was held up.
+        peaks = np.where(highest > before[0], highest, peaks)
+        clips = np.where(totals[1] < before[1], totals[1], totals[1] - before[1])
+        self.meter._add_reading(Reading(peaks, rms**2 * frames, clips, frames), rate)
+
+
+class OutputPair(_Ports):
+    """Two neighbouring outputs, or an odd last one. Its meter includes the monitors."""
+
+    def __init__(self, ports: tuple[int, ...], names: tuple[str, ...]) -> None:
+        super().__init__(ports)
+        self.names = names
+
+
+class DeviceInput(_Ports):
+    """One input, with its meter and its direct monitor."""
+
+    def __init__(self, stream: DeviceStream, port: int, name: str) -> None:
+        super().__init__((port,))
+        self.name = name
+        self._stream = stream
+        self._monitored_on: OutputPair | None = None
+
+    @property
+    def monitored_on(self) -> OutputPair | None:
+        return self._monitored_on
+
+    def monitor(self, pair: OutputPair | None, *, gain_db: float = 0.0, pan: float = 0.0) -> None:
+        """Hear this input on `pair`, from inside the device's callback. `None` turns that off."""
+        if not isinstance(pair, OutputPair | None):
+            raise TypeError(f"expected one of the patch bay's outputs, or None, not {pair!r}")
+        gains = channel_gains(check_fader_db(gain_db), check_pan(pan))
+        ports = pair.ports if pair else ()
+        if len(ports) == 1:
+            gains = (sum(gains) / 2,)
+        gains_db = [linear_to_db(gain) for gain in gains[: len(ports)]]
+        self._stream.monitor(self.ports[0], ports, gain_db=gains_db)
+        self._monitored_on = pair
+
+
+class PatchBay:
+    """The inputs and output pairs of a running stream.
+
+    Its meters move inside `async with`, and its monitors are turned off on the way out.
+    """
+
+    def __init__(self, stream: DeviceStream) -> None:
+        self._stream = stream
+        self._inputs: dict[tuple[int, str], DeviceInput] = {}
+        self._outputs: dict[tuple[int, tuple[str, ...]], OutputPair] = {}
+        self._task: asyncio.Task[None] | None = None
+
+    @property
+    def inputs(self) -> tuple[DeviceInput, ...]:
+        """In the stream's order. A port keeps its object until the stream's ports change."""
+        self._inputs = {
+            key: self._inputs.get(key) or DeviceInput(self._stream, *key)
+            for key in enumerate(self._stream.stream_info.in_ports)
+        }
+        return tuple(self._inputs.values())
+
+    @property
+    def outputs(self) -> tuple[OutputPair, ...]:
+        names = self._stream.stream_info.out_ports
+        keys = [(first, names[first : first + 2]) for first in range(0, len(names), 2)]
+        self._outputs = {
+            (first, pair): self._outputs.get((first, pair))
+            or OutputPair(tuple(range(first, first + len(pair))), pair)
+            for first, pair in keys
+        }
+        return tuple(self._outputs.values())
+
+    async def __aenter__(self) -> Self:
+        self._task = asyncio.create_task(self._poll(), name="wavepipe meters")
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        assert self._task is not None
+        self._task.cancel()
+        await outlast(self._task)
+        for each in self.inputs:
+            if each.monitored_on is not None:
+                with suppress(DeviceError):  # a stream that has ended monitors nothing
+                    each.monitor(None)
+
+    async def _poll(self) -> None:
+        stream = self._stream
+        frame = stream.frame
+        while not stream.closed:
+            frames = stream.frame - frame
+            frame += frames
+            sides = (self.inputs, stream.input_levels), (self.outputs, stream.output_levels)
+            for group, levels in sides:
+                for ports in group:
+                    ports._measure(levels, frames, stream.stream_info.sample_rate)
+            await asyncio.sleep(_POLL_SECONDS)
