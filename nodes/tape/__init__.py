@@ -1,7 +1,8 @@
 """The multitrack recorder."""
 
 from .errors import TapeError
+from .machine import TapeMachine
 from .project import TapeProject
 from .song import Take, Track
 
-__all__ = ["Take", "TapeError", "TapeProject", "Track"]
+__all__ = ["Take", "TapeError", "TapeMachine", "TapeProject", "Track"]

@@ -34,6 +34,7 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock: BinaryIO | None = None
+        self._is_new = False
 
     @property
     def holds_project(self) -> bool:
@@ -42,6 +43,7 @@ class Folder:
     def lock(self) -> None:
         """Become the one writer. The system lets go of the lock when the process dies."""
         with writing(self.path):
+            self._is_new = not self.path.exists()
             self.path.mkdir(parents=True, exist_ok=True)
             file = (self.path / _LOCK).open("ab")
         try:
@@ -64,6 +66,16 @@ class Folder:
         if self._lock is not None:
             self._lock.close()
             self._lock = None
+
+    def unmake(self) -> None:
+        """Remove a project that was just made and holds nothing."""
+        with suppress(OSError):
+            (self.path / MANIFEST).unlink()
+            with suppress(OSError):
+                (self.path / TAKES).rmdir()
+            (self.path / _LOCK).unlink()
+            if self._is_new:
+                self.path.rmdir()
 
     def read_manifest(self) -> Song:
         path = self.path / MANIFEST

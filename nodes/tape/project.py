@@ -58,9 +58,10 @@ class TapeProject:
         self._overviews.stopping = False
         return self
 
-    async def __aexit__(self, *error: object) -> None:
+    async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self._overviews.stopping = True
-        await outlast(asyncio.gather(self._drawer.close(), self._store.close()))
+        closing = self._store.close(failed=error is not None)
+        await outlast(asyncio.gather(self._drawer.close(), closing))
 
     @property
     def rate(self) -> int | None:
@@ -71,6 +72,11 @@ class TapeProject:
     def tracks(self) -> tuple[Track, ...]:
         """A snapshot. A take that is being recorded is in it, at its length so far."""
         return self._store.song.tracks
+
+    @property
+    def audible_tracks(self) -> tuple[Track, ...]:
+        """Those that mute and solo leave in the mix."""
+        return tuple(self._store.song.audible_tracks)
 
     @property
     def frames(self) -> int:
@@ -119,7 +125,7 @@ class TapeProject:
         name, start_frame = Track(name=track).name, check_whole("start_frame", start_frame)
         store = self._store
         store.check_writable()
-        sink = TakeSink(partial(store.new_writer, name), self.rate)
+        sink = TakeSink(partial(store.new_writer, name), self.rate or store.stream_rate)
         await ((source if isinstance(source, Graph) else FileSource(source)) | sink).run()
         if (writer := sink.writer) is None:
             raise TapeError("there is no audio to import")

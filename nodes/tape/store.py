@@ -2,6 +2,8 @@
 
 import asyncio
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from wavepipe.pipeline.waiting import outlast
@@ -20,8 +22,11 @@ class Store:
         self.folder = folder
         self.armed: set[str] = set()
         """Tracks that a machine relies on."""
-        self.has_machine = False
+        self.stream_rate: int | None = None
+        """The rate of a machine's stream, which a first take must then have."""
+        self._on_change: Callable[[], None] | None = None
         self._read_only = read_only
+        self._is_new = False
         self._song: Song | None = None
         self._saved: Song | None = None
         self._worker = Worker()
@@ -36,6 +41,20 @@ class Store:
     @song.setter
     def song(self, song: Song) -> None:
         self._song = song
+        if self._on_change is not None:
+            self._on_change()
+
+    @contextmanager
+    def machine(self, on_change: Callable[[], None]) -> Iterator[None]:
+        """Lend the song to one tape machine."""
+        if self.song and self._on_change is not None:
+            raise TapeError(f"{self.folder.path} is on another tape machine")
+        self._on_change = on_change
+        try:
+            yield
+        finally:
+            self._on_change = self.stream_rate = None
+            self.armed.clear()
 
     async def open(self, *, create: bool, rate: int | None, allow_missing: bool) -> None:
         if self._song is not None:
@@ -48,7 +67,9 @@ class Store:
             await outlast(asyncio.ensure_future(self.close()))
             raise
 
-    async def close(self) -> None:
+    async def close(self, *, failed: bool = False) -> None:
+        if failed and self._is_new and self._song == Song(self.song.rate):
+            await self._worker.submit(self.folder.unmake)
         await self._worker.close()
         self._song = None
         self.folder.unlock()
@@ -60,12 +81,12 @@ class Store:
     async def commit(self, song: Song) -> None:
         """Change to `song` now, and save it. If that fails, the change is undone."""
         self.check_writable()
-        before, self._song = self._song, song
+        before, self.song = self.song, song
         try:
             await self.save()
         except Exception:
             if self._song is song:
-                self._song = before
+                self.song = before
             raise
 
     async def save(self) -> None:
@@ -89,7 +110,8 @@ class Store:
                 # What is refused is left untouched, without even a lock file.
                 folder.read_manifest()
             folder.lock()
-            if not folder.holds_project:
+            self._is_new = not folder.holds_project
+            if self._is_new:
                 folder.save(Song(rate))
         song = folder.load(allow_missing=allow_missing)
         if rate is not None and song.rate not in (None, rate):
