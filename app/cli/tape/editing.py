@@ -1,0 +1,93 @@
+"""`wavepipe tape import`, `list` and `remove`."""
+
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import click
+
+import wavepipe as wp
+
+from ..inputs import open_inputs
+from ..progress import Progress
+from ..terminal import one_line
+from .options import (
+    check_track_name,
+    describe_take,
+    folder_argument,
+    run_to_the_end,
+    seconds_option,
+)
+
+
+@click.command("import")
+@folder_argument
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("--track", metavar="NAME", callback=check_track_name, help="Join all on this track.")
+@seconds_option("--at", 0.0, "Where the takes begin.")
+@click.option("--rate", type=click.IntRange(1000, 768_000), metavar="HZ", help="For a new project.")
+def import_(
+    folder: Path, inputs: tuple[str, ...], track: str | None, at: float, rate: int | None
+) -> None:
+    """Copy audio into the project, each input to a track of its name.
+
+    The project is made if need be, at the first input's rate unless told otherwise.
+    """
+    groups = [(track, inputs)] if track else [(_track_name(each), (each,)) for each in inputs]
+    names = [name for name, _ in groups]
+    for name in names:
+        if names.count(name) > 1:
+            raise click.UsageError(f"two inputs are named {name!r}; import each with --track")
+
+    async def work() -> None:
+        async with wp.TapeProject(folder, create=True, rate=rate) as project:
+            for name, group in groups:
+                source: wp.Graph = open_inputs(group, strict=True)
+                if sys.stderr.isatty():
+                    source |= Progress()
+                known_rate = project.rate
+                start_frame = round(at * (known_rate or 0))
+                take = await project.import_audio(source, track=name, start_frame=start_frame)
+                assert project.rate is not None
+                if at and known_rate is None:
+                    take = await project.move_take(take.id, start_frame=round(at * project.rate))
+                click.echo(f"{one_line(name)}, {describe_take(take, project.rate)}")
+
+    run_to_the_end(work())
+
+
+def _track_name(location: str) -> str:
+    # A URL's query and credentials are no part of its name.
+    path = urlsplit(location).path if "://" in location else location
+    stem = one_line(Path(path).stem.encode(errors="replace").decode())[:100].strip()
+    return wp.Track(name=stem if stem not in ("", "-") else "import").name
+
+
+@click.command("list")
+@folder_argument
+def list_(folder: Path) -> None:
+    """Show the tracks and their takes, oldest first."""
+
+    async def work() -> None:
+        async with wp.TapeProject(folder, read_only=True, allow_missing=True) as project:
+            for track in project.tracks:
+                settings = f"{track.gain_db:+g} dB, pan {track.pan:g}"
+                settings += ", muted" * track.mute + ", solo" * track.solo
+                click.echo(f"{one_line(track.name)} ({settings})")
+                for take in track.takes:
+                    click.echo(f"  {describe_take(take, project.rate or 1)}")
+
+    run_to_the_end(work())
+
+
+@click.command()
+@folder_argument
+@click.option("--take", type=int, required=True, metavar="ID", help="As `tape list` shows it.")
+def remove(folder: Path, take: int) -> None:
+    """Remove a take, so that what it covered is heard again. Its file is kept."""
+
+    async def work() -> None:
+        async with wp.TapeProject(folder, allow_missing=True) as project:
+            await project.remove_take(take)
+
+    run_to_the_end(work())

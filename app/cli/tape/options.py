@@ -1,0 +1,56 @@
+"""What the tape commands share."""
+
+import logging
+import sys
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Any
+
+import click
+
+import wavepipe as wp
+
+from ..running import run_until_signal
+from ..terminal import one_line
+
+_MAX_SECONDS = 1_000_000
+
+folder_argument = click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
+
+
+def seconds_option(name: str, default: float | None, help: str) -> Callable[[Any], Any]:
+    def check(context: click.Context, option: click.Parameter, seconds: float | None) -> Any:
+        # Not click's FloatRange, which lets NaN through.
+        if seconds is not None and not 0 <= seconds <= _MAX_SECONDS:
+            raise click.BadParameter(f"{seconds} is not a number from 0 to {_MAX_SECONDS}")
+        return seconds
+
+    return click.option(name, type=float, default=default, metavar="S", callback=check, help=help)
+
+
+def check_track_name(context: click.Context, option: click.Parameter, name: str | None) -> Any:
+    try:
+        return None if name is None else wp.Track(name=name).name
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def run_to_the_end(work: Coroutine[Any, Any, None]) -> None:
+    """For work that is worth nothing unless it is whole: a signal is a failure."""
+    if (signal_number := run_until_signal(work)) is not None:
+        logging.getLogger("wavepipe").warning("interrupted")
+        sys.exit(128 + signal_number)
+
+
+def clock_time(frames: int, rate: int, digits: int = 3) -> str:
+    minutes, seconds = divmod(round(frames / rate, digits), 60)
+    return f"{minutes:.0f}:{seconds:0{digits + 3}.{digits}f}"
+
+
+def describe_take(take: wp.Take, rate: int) -> str:
+    text = f"take {take.id}: {clock_time(take.start_frame, rate)} to "
+    text += f"{clock_time(take.end_frame, rate)}, {take.file}"
+    if take.gaps:
+        text += f", input lost at {clock_time(take.start_frame + take.gaps[0][0], rate)}"
+        text += f" and {len(take.gaps) - 1} more places" * (len(take.gaps) > 1)
+    return one_line(text + ", missing" * take.missing)
