@@ -117,10 +117,10 @@ class Connection:
 
     def close(self) -> None:
         try:
-            self._midi.close()
-        finally:
             if self._is_open:
                 self.driver.close()
+        finally:
+            self._midi.close()
 
     def _strict_planner(self) -> Planner:
         return Planner(replace(self._options, error_behavior=ErrorBehavior()))

@@ -4,13 +4,14 @@ These calls ask the servers, so they block for some milliseconds. None starts a 
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from .backends import AUDIO_BACKEND_NAMES, audio_backends, midi_backends
 from .config import Config, MidiConfig, RunOptions
-from .errors import DeviceError, NoDeviceError
+from .errors import ConfigError, DeviceError, NoDeviceError
 from .model import AudioBackendInfo, MidiBackendInfo
-from .plan import MidiPlan, Plan, Planner
+from .plan import MidiPlan, Plan, Planner, buffer_size_problem
 
 
 def available_audio_backends() -> tuple[str, ...]:
@@ -45,22 +46,31 @@ def find_preferred_audio_backend() -> str:
     return make_plan(Config(), Planner(RunOptions())).backend
 
 
-def default_config() -> Config:
-    """A complete config for the best device, with its default ports and MIDI input if any."""
+def default_config(start: Config | None = None) -> Config:
+    """`start` with its names in full and its gaps filled. It raises if `start` could not run.
+
+    With no `start`: the best device, its default ports, and a MIDI input if there is one.
+    """
     planner = Planner(RunOptions())
-    plan = make_plan(Config(), planner)
-    try:
-        found = plan_midi(MidiConfig(), planner, plan.backend)
-    except DeviceError:
-        found = MidiPlan()
-    midi = MidiConfig(backend=found.backend, in_devices=found.in_devices)
-    return Config(
+    config = start or Config()
+    plan = make_plan(config, planner)
+    if planner.notes:
+        raise ConfigError(buffer_size_problem(config.buffer_frames or 0, plan.device))
+    found = plan.midi
+    if start is None:
+        with suppress(DeviceError):
+            found = plan_midi(MidiConfig(), planner, plan.backend)
+    midi = MidiConfig(
+        backend=found.backend, in_devices=found.in_devices, out_devices=found.out_devices
+    )
+    return replace(
+        config,
         backend=plan.backend,
         device=plan.device.key,
         in_ports=plan.in_ports,
         out_ports=plan.out_ports,
         sample_rate=plan.sample_rate,
-        midi=midi if found.in_devices else None,
+        midi=midi if config.midi or found.in_devices else None,
     )
 
 

@@ -35,7 +35,8 @@ class HandlerThread:
         self._events: deque[MidiEvent] = deque()
         self._outputs: list[Lane] = []
         self._stopping = self._failing = False
-        self._hung: tuple[Lane, int] | None = None
+        self._first_frame: int | None = None
+        self._hung: Lane | None = None
         self.started: Future[None] = Future()
         self.started.set_running_or_notify_cancel()
         midi._is_handlers = True
@@ -122,10 +123,13 @@ class HandlerThread:
             tuple([] for _ in info.midi_in_devices),
             tuple([] for _ in info.midi_out_devices),
         )
+        if self._first_frame is None:
+            self._first_frame = frame
         self._events.extend(self._midi._take())
         while self._events and self._events[0].frame < frame + frames:
             due, data, port = self._events.popleft()
-            if port < len(block.midi_inputs):
+            # Those from before the first block are dropped, like the audio of that time.
+            if port < len(block.midi_inputs) and due >= self._first_frame:
                 block.midi_inputs[port].append(BlockEvent(max(0, due - frame), data))
         if not self._guard(lambda block: self._call(info, block), block, frame):
             block.audio_outputs.fill(0)
@@ -162,11 +166,13 @@ class HandlerThread:
         link = self._link
         for lane in self._outputs:
             while gap := lane.take_gap():
-                self._report_late(gap[0], gap[2])
+                if self._hung is not lane:
+                    self._report_late(gap[0], gap[2])
+                self._hung = None
             # A gap is posted when it ends, which it never does if the handler hangs.
-            frames, this_gap = lane.gap_frames, (lane, lane.gap_count)
-            if frames > _HUNG_SECONDS * link.info.sample_rate and self._hung != this_gap:
-                self._hung = this_gap
+            frames = lane.gap_frames
+            if frames > _HUNG_SECONDS * link.info.sample_rate and self._hung is not lane:
+                self._hung = lane
                 self._report_late(link.engine.frame - frames, frames)
 
     def _report_late(self, frame: int, frames: int) -> None:

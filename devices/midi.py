@@ -11,6 +11,7 @@ from .errors import DeviceError, MidiOverflowError
 from .link import Link
 from .midi_wire import (
     RECEIVED,
+    RELEASE_FRAME,
     SCHEDULED,
     SysExJoiner,
     check_message,
@@ -103,7 +104,7 @@ class MidiPorts:
         for port, channel in itertools.product(range(len(link.info.midi_out_devices)), range(16)):
             held = engine.held_notes(port, channel)
             for message in release_messages(channel, held) if held else ():
-                count += engine.write_midi(SCHEDULED, pack(0, port, message))
+                count += engine.write_midi(SCHEDULED, pack(RELEASE_FRAME, port, message))
         for _ in range(count):
             await link.wait_briefly(2 * link.info.buffer_frames)
             stalled = engine.block_age_seconds * link.info.sample_rate > 8 * link.info.buffer_frames

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 RECEIVED, SCHEDULED, INJECTED, EMITTED = range(4)
 
+RELEASE_FRAME = -1  # long due, and it marks the note-offs of a stream that is closing
 MAX_SENT_BYTES = 32_000  # what one JACK buffer holds
 MAX_SYSEX_BYTES = 1 << 24
 

@@ -33,8 +33,7 @@ class Player:
         self.capacity_frames = capacity_frames
         self._link = link
         self._lane = Lane(outputs, capacity_frames, False)
-        self._lane.origin = UNSET if start_frame is None else start_frame
-        self._lane.prime_frames = min(prime_frames, capacity_frames)
+        self.start_frame, self.prime_frames = start_frame, prime_frames
         self._gain_db = 0.0
         self._flushes = 0
         self._closed = False
@@ -84,6 +83,27 @@ class Player:
         if self._lane.origin == UNSET:
             raise ValueError("stop_at needs a player that was given a start_frame")
         self._lane.stop_position = frame - self._lane.origin
+
+    @property
+    def start_frame(self) -> int | None:
+        return None if self._lane.origin == UNSET else self._lane.origin
+
+    @start_frame.setter
+    def start_frame(self, frame: int | None) -> None:
+        self._lane.origin = UNSET if frame is None else frame
+
+    @property
+    def prime_frames(self) -> int:
+        """With no `start_frame`, it begins once this many are queued, or have passed."""
+        return self._lane.prime_frames
+
+    @prime_frames.setter
+    def prime_frames(self, frames: int) -> None:
+        self._lane.prime_frames = min(frames, self.capacity_frames)
+
+    @property
+    def written_frames(self) -> int:
+        return self._lane.write_position
 
     @property
     def paused(self) -> bool:
@@ -153,8 +173,8 @@ class Player:
             self._report_underruns()
 
     async def _wait_for_room(self, frames: int) -> None:
-        # Waking for a quarter of the ring at a time keeps playback cheap.
-        wanted = min(frames, self.capacity_frames // 4)
+        # Waking for an eighth of the ring at a time keeps playback cheap.
+        wanted = min(frames, self.capacity_frames // 8)
         missing = wanted - (self.capacity_frames - self.queued_frames)
         await self._link.nap(self.capacity_frames if self.paused and missing > 0 else missing)
 

@@ -38,7 +38,7 @@ class Session:
         self._reporter = Reporter(error_handler)
         self._worker = Worker()
         self._thread: HandlerThread | None = None
-        self._absent: frozenset[str] = frozenset()
+        self.absent: frozenset[str] = frozenset()
         self._changing = asyncio.Lock()
         self._closing = asyncio.Event()
         self.task: asyncio.Task[None] | None = None
@@ -48,7 +48,7 @@ class Session:
         try:
             notes = await self._worker.submit(self.connection.open, config, needs)
             changes = engine.changes
-            info, self._absent = await self._worker.submit(self.connection.refresh)
+            info, self.absent = await self._worker.submit(self.connection.refresh)
             self.link = Link(engine, info)
             self.link.events.extend(map(FallbackNotice, notes))
             self.midi = MidiPorts(self.link)
@@ -119,7 +119,7 @@ class Session:
             if new := engine.xruns - xruns:
                 xruns += new
                 link.events.append(XrunError(f"{link.info.backend} reported {new} xruns", frame))
-            searches = self.connection.polls_midi or self._absent
+            searches = self.connection.polls_midi or self.absent
             if engine.changes != changes or (searches and not ticks % _TICKS_BETWEEN_SEARCHES):
                 changes = engine.changes
                 async with self._changing:
@@ -133,15 +133,15 @@ class Session:
     async def _refresh(self) -> None:
         link = self.link
         info, absent = await self._worker.submit(self.connection.refresh)
-        if absent - self._absent:
+        if absent - self.absent:
             # A server that is shutting down takes its ports away first.
             await asyncio.sleep(2 * _TICK_SECONDS)
             if link.engine.lost:
                 raise self._loss("went away")
         in_use = {*info.in_ports, *info.out_ports, *info.midi_in_devices, *info.midi_out_devices}
-        for port in sorted((absent ^ self._absent) & in_use):
+        for port in sorted((absent ^ self.absent) & in_use):
             link.events.append(PortNotice(port, port not in absent, link.engine.frame))
-        self._absent = absent
+        self.absent = absent
         if info != link.info:
             link.info = info
             if isinstance(self._handler, NativeHandler):

@@ -1,9 +1,6 @@
 """A graph's way out to a device."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Mapping, Sequence
 
 from wavepipe.pipeline import (
     AudioChunk,
@@ -21,9 +18,10 @@ from wavepipe.pipeline import (
 from wavepipe.pipeline.chunk import check_gain_db
 from wavepipe.pipeline.topology import parents, reach
 
-from ._core import UNSET
+from .batching import join_chunks, total_seconds
 from .config import RunOptions
 from .duplex import Lease, Target
+from .errors import DeviceError
 from .handlers import AnyErrorHandler
 from .levels import PortLevel
 from .player import Player
@@ -31,6 +29,9 @@ from .source import DeviceSource
 from .stream import DeviceStream, check_buffer
 
 _LIVE_SECONDS = 0.04
+_PRIME_SECONDS = 0.25
+# A source that gives this much at once is not waiting for real time, so a deep start costs little.
+_BURST_SECONDS = 0.5
 
 
 class DeviceSink(Sink):
@@ -49,7 +50,7 @@ class DeviceSink(Sink):
         volume_db: float = 0.0,
         outputs: Sequence[int] | None = None,
         buffer_seconds: float = 2.0,
-        prime_seconds: float = 0.25,
+        prime_seconds: float | None = None,
         latency_seconds: float | None = None,
         start_frame: int | None = None,
         options: RunOptions | None = None,
@@ -66,7 +67,7 @@ class DeviceSink(Sink):
         self._buffer_seconds, self._latency_seconds = check_buffer(buffer_seconds), latency_seconds
         self._prime_seconds = prime_seconds and check_buffer(prime_seconds, "prime_seconds")
         self._player: Player | None = None
-        self._paused = self._paused_upstream = False
+        self._paused = self._paused_upstream = self._keeps_time = False
         self._flushes = self._held_until = self._peak_frames = self._dropped_frames = 0
 
     def pause(self) -> None:
@@ -117,6 +118,16 @@ class DeviceSink(Sink):
         """The stream frame at which the first sample left, once one has."""
         return self._player.first_frame if self._player else None
 
+    def keep_time(self, start_frame: int) -> None:
+        """Tie sample `n` to stream frame `start_frame + n`, for a source that follows the stream.
+
+        Late audio is skipped, and time runs on through a pause. Call it once the sink is set up.
+        """
+        if self._player is None:
+            raise DeviceError("keep_time needs a sink that is set up")
+        self._keeps_time, self._latency_seconds = True, None
+        self._player.start_frame = start_frame
+
     async def setup(self) -> None:
         stream = await self._lease.acquire()
         info = stream.stream_info
@@ -129,7 +140,7 @@ class DeviceSink(Sink):
             self._outputs,
             start_frame=self._start_frame,
             buffer_seconds=max(self._buffer_seconds, 3 * (self._latency_seconds or 0)),
-            prime_seconds=self._latency_seconds or self._prime_seconds,
+            prime_seconds=self._latency_seconds or self._prime_seconds or 0.0,
         )
         self._adapter = FormatAdapter(AudioFormat(SampleType.F32, self._rate, player.channels))
         self._player, player.gain_db = player, self._volume_db
@@ -154,7 +165,13 @@ class DeviceSink(Sink):
         await player.drain()
 
     async def _play(self, player: Player, items: list[Item]) -> None:
-        ready = [out for item in _joined(items) for out in self._adapter.push(item)]
+        ready = [out for item in join_chunks(items) for out in self._adapter.push(item)]
+        if self._prime_seconds is None and self._latency_seconds is None:
+            is_burst = total_seconds(items) >= _BURST_SECONDS
+            if is_burst or not player.queued_frames:
+                frames = round(_PRIME_SECONDS * self._rate)
+                deep = player.capacity_frames * 3 // 4
+                player.prime_frames = deep if is_burst else min(frames, deep)
         await self._write(player, ready)
         if self._latency_seconds is not None:
             longest = max(
@@ -168,7 +185,7 @@ class DeviceSink(Sink):
 
     async def _write(self, player: Player, items: list[Item]) -> None:
         chunks, flushes = [item for item in items if isinstance(item, AudioChunk)], self._flushes
-        self._held_until = player._lane.write_position + sum(chunk.frames for chunk in chunks)
+        self._held_until = player.written_frames + sum(chunk.frames for chunk in chunks)
         for chunk in chunks:
             if flushes == self._flushes:
                 await player.write(chunk.samples)
@@ -181,13 +198,14 @@ class DeviceSink(Sink):
         elif self._player is not None:
             self._flushes, self._held_until = self._flushes + 1, 0
             self._adapter.reset()
-            self._player._lane.origin = UNSET
+            if not self._keeps_time:
+                self._player.start_frame = None
             self._player.flush()
 
     def _apply_pause(self) -> None:
         if self._player is not None:
-            if self.paused:  # it could not keep to its start frame and lose nothing
-                self._player._lane.origin = UNSET
+            if self.paused and not self._keeps_time:  # or the pause would skip audio
+                self._player.start_frame = None
             self._player.paused = self.paused
 
     @property
@@ -195,7 +213,7 @@ class DeviceSink(Sink):
         player = self._player
         if player is None:
             return 0.0
-        held = max(0, self._held_until - player._lane.write_position)
+        held = max(0, self._held_until - player.written_frames)
         frames = held + player.queued_frames + player.in_device_frames
         return frames / self._rate + self._adapter.buffered_seconds
 
@@ -219,20 +237,3 @@ class DeviceSink(Sink):
             "xruns": self.stream.xruns,
             "clips": sum(level.clips for level in self.levels),
         }
-
-
-def _joined(items: Iterable[Item]) -> Iterator[Item]:
-    """Runs of like chunks as one. Each numpy call gives the GIL away, maybe for long."""
-
-    def likeness(item: Item) -> tuple[AudioFormat, float] | None:
-        return (item.format, item.gain_db) if isinstance(item, AudioChunk) else None
-
-    for key, group in itertools.groupby(items, likeness):
-        run = list(group)
-        if key is None or len(run) == 1:
-            yield from run
-            continue
-        format, gain_db = key
-        data = b"".join(item.samples.tobytes() for item in run if isinstance(item, AudioChunk))
-        samples = np.frombuffer(data, format.sample_type.dtype).reshape(-1, format.channels)
-        yield AudioChunk.adopt(samples, format, gain_db)

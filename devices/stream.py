@@ -109,6 +109,11 @@ class DeviceStream:
         return self._session.connection.engine.xruns
 
     @property
+    def absent_ports(self) -> frozenset[str]:
+        """The ports and MIDI devices in use that are away. Each is connected when it returns."""
+        return self._session.absent
+
+    @property
     def midi(self) -> MidiPorts:
         return self._session.midi
 

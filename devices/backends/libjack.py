@@ -1,5 +1,6 @@
 """A thin client over libjack, be it JACK 1's, JACK 2's or PipeWire's."""
 
+import atexit
 import ctypes
 import os
 import threading
@@ -16,7 +17,8 @@ from . import library
 AUDIO, MIDI = b"32 bit float mono audio", b"8 bit raw midi"
 IS_INPUT, IS_OUTPUT, IS_PHYSICAL = 1, 2, 4
 CAPTURE_LATENCY, PLAYBACK_LATENCY = 0, 1
-_NO_START_SERVER = 1
+_NO_START_SERVER, _SERVER_FAILED = 0x01, 0x10
+_OPEN_ATTEMPTS = 3
 
 REALTIME_FUNCTIONS = (
     "jack_port_get_buffer",
@@ -63,6 +65,13 @@ lock = threading.RLock()
 _clients: set["Client"] = set()
 
 
+@atexit.register
+def _close_all() -> None:
+    """A client that was left open must not call into memory that Python is freeing."""
+    for client in list(_clients):
+        client.close()
+
+
 @cache
 def load() -> ctypes.CDLL | None:
     jack = library.load(_NAMES, _SIGNATURES)
@@ -80,6 +89,17 @@ def version() -> str | None:
     return os.fsdecode(function())
 
 
+def _open(jack: ctypes.CDLL, name: str) -> int:
+    status = c_int()
+    # JACK 2 can refuse a client that comes just as another goes.
+    for _ in range(_OPEN_ATTEMPTS):
+        if handle := jack.jack_client_open(name.encode(), _NO_START_SERVER, status):
+            return int(handle)
+        if status.value & _SERVER_FAILED:
+            raise NoDeviceError("no server is running")
+    raise NoDeviceError(f"the JACK server refused a client (status {status.value:#x})")
+
+
 class Client:
     """A connection to the server. Hold `lock` for every call, the first and last included."""
 
@@ -90,9 +110,7 @@ class Client:
         for client in [each for each in _clients if each.is_lost]:
             client.close()
         self.jack, self._engine = jack, engine
-        self.handle = jack.jack_client_open(name.encode(), _NO_START_SERVER, c_int())
-        if not self.handle:
-            raise NoDeviceError("no server is running")
+        self.handle: int | None = _open(jack, name)
         _clients.add(self)
         self.name = os.fsdecode(jack.jack_get_client_name(self.handle))
         self.rate: int = jack.jack_get_sample_rate(self.handle)

@@ -129,7 +129,7 @@ def _find_indexes(sounddevice: Any, plan: Plan) -> list[int | None]:
 
 class PortAudioDriver(Driver):
     # PortAudio has no dependable word of a device that is unplugged: its callbacks just stop.
-    stall_seconds = 1.5
+    stall_seconds = 1.0
 
     def __init__(self, plan: Plan, engine: _core.Engine) -> None:
         if plan.backend == "asio":

@@ -6,12 +6,13 @@ Messages still pass through the callback, so they are stamped and sent by the au
 import os
 import re
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from .._core import Engine
 from ..errors import DeviceError, NoDeviceError
-from ..midi_wire import EMITTED, INJECTED, pack, unpack
+from ..midi_wire import EMITTED, INJECTED, RELEASE_FRAME, SCHEDULED, pack, unpack
 from ..model import MidiBackendInfo
 from ..plan import VIRTUAL, MidiPlan
 from . import library
@@ -135,9 +136,13 @@ class RtMidiLink:
         return frozenset(port.device for port in self._ports if not port.is_open)
 
     def close(self) -> None:
+        """Call it once the callback has stopped."""
         self._closing.set()
         if self._sender is not None:
             self._sender.join()
+            # If the audio device was lost, no callback came to send the note-offs.
+            left = unpack(self._engine.read_midi(SCHEDULED))
+            self._transmit(each for each in left if each[0] == RELEASE_FRAME)
         self._drop(self._ports)
 
     def _connect(self, port: _Port) -> None:
@@ -181,9 +186,12 @@ class RtMidiLink:
         self._send_due()
 
     def _send_due(self) -> None:
+        self._transmit(unpack(self._engine.read_midi(EMITTED)))
+
+    def _transmit(self, messages: Iterable[tuple[int, int, bytes]]) -> None:
         import rtmidi
 
-        for _, number, data in unpack(self._engine.read_midi(EMITTED)):
+        for _, number, data in messages:
             for port in self._ports:
                 if port.is_open and not port.is_input and port.number == number:
                     try:
