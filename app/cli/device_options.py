@@ -1,6 +1,9 @@
 """The options of every command that opens a device."""
 
+import ctypes
 import functools
+import platform
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -34,9 +37,22 @@ def device_options(command: Callable[..., Any]) -> Callable[..., Any]:
             chosen = Config(backend=backend, device=device)
         except ValueError as error:
             raise click.UsageError(str(error)) from None
+        _silence_c_libraries()
         return command(*args, config=_merge(Config.load(config), chosen, config is None), **kwargs)
 
     return with_config
+
+
+def _silence_c_libraries() -> None:
+    """PortAudio prints its source lines when a device fails, and has no switch for that.
+
+    This points C's `stderr` elsewhere. Python's own messages do not go through it.
+    """
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.fopen.restype = ctypes.c_void_p
+        if nowhere := libc.fopen(b"/dev/null", b"we"):
+            ctypes.c_void_p.in_dll(libc, "stderr").value = nowhere
 
 
 def _merge(saved: Config, chosen: Config, is_implicit: bool) -> Config:
