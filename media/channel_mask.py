@@ -2,7 +2,7 @@
 
 from wavepipe.pipeline.format import Layout
 
-_MASK_ORDER = (
+SPEAKERS = (
     *("FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC", "SL", "SR"),
     *("TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR"),
 )
@@ -10,7 +10,13 @@ _MASK_ORDER = (
 
 def channel_mask(layout: Layout) -> int:
     """The mask for `layout`, or 0 (no positions) if a mask cannot express it."""
-    bits = [_MASK_ORDER.index(name) for name in layout if name in _MASK_ORDER]
+    bits = [SPEAKERS.index(name) for name in layout if name in SPEAKERS]
     if len(bits) < len(layout) or bits != sorted(set(bits)):
         return 0
     return sum(1 << bit for bit in bits)
+
+
+def layout_from_mask(mask: int, channels: int) -> Layout | int:
+    """The speakers that `mask` names, or `channels` if it does not name one for each."""
+    layout = tuple(name for bit, name in enumerate(SPEAKERS) if mask >> bit & 1)
+    return layout if len(layout) == channels > 1 else channels

@@ -5,8 +5,9 @@ import select
 import stat
 import sys
 from collections import deque
-from contextlib import suppress
-from typing import IO, TypeAlias
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, NamedTuple, TypeAlias
 
 from wavepipe.pipeline import AudioIOError, SyncMarker
 
@@ -14,6 +15,12 @@ FileInput: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _BLOCK_BYTES = 1 << 18
 _POLL_SECONDS = 0.05
+
+
+class Gap(NamedTuple):
+    """Bytes were lost, at this offset of the original input."""
+
+    offset: int
 
 
 class ByteStream:
@@ -27,12 +34,15 @@ class ByteStream:
         self.live = False
         """Whether it was joined and will be left at any point, so that ragged ends are normal."""
         self.position = 0
-        self.marks: deque[tuple[int, SyncMarker]] = deque()
+        self.marks: deque[tuple[int, SyncMarker | Gap]] = deque()
         """Markers that belong at a byte offset, such as a radio's titles."""
-        self._ahead = b""
+        self._ahead = memoryview(b"")
         self._aborted = False
+        self._record: list[bytes] | None = None
+        self._record_end = 0
 
     def _read(self, count: int) -> bytes:
+        """The next bytes. Any more than `count` are kept for later."""
         raise NotImplementedError
 
     def _seek(self, offset: int) -> None:
@@ -48,10 +58,14 @@ class ByteStream:
     def read_some(self, count: int) -> bytes:
         """Up to `count` bytes, as soon as there are any. Empty at the end."""
         self._check_aborted()
-        if self._ahead:
-            data, self._ahead = self._ahead[:count], self._ahead[count:]
-        else:
+        if not self._ahead:
             data = self._read(count)
+            if self._record is not None and self.position < self._record_end:
+                self._record.append(data)
+            if len(data) > count:
+                self._ahead = memoryview(data)
+        if self._ahead:
+            data, self._ahead = bytes(self._ahead[:count]), self._ahead[count:]
         self.position += len(data)
         return data
 
@@ -69,20 +83,34 @@ class ByteStream:
         return data
 
     def unread(self, data: bytes) -> None:
-        self._ahead = data + self._ahead
+        self._ahead = memoryview(data + self._ahead)
         self.position -= len(data)
 
     def seek(self, offset: int) -> None:
         """Go to `offset`, or to the end if that is nearer. Only forwards if `size` is unknown."""
         near = 0 <= offset - self.position <= (len(self._ahead) if self.on_disk else _BLOCK_BYTES)
         if self.size is not None and not near:
-            self.position, self._ahead = min(offset, self.size), b""
+            self.position, self._ahead = min(offset, self.size), memoryview(b"")
             self._seek(self.position)
             return
         while offset > self.position and self.read_some(min(offset - self.position, _BLOCK_BYTES)):
             pass
 
-    def take_marks(self, offset: int) -> list[SyncMarker]:
+    @contextmanager
+    def recording(self, max_bytes: int) -> Iterator[list[bytes]]:
+        """Gives a list that, afterwards, holds what the block read of a stream that cannot seek.
+
+        It is left empty if that was more than `max_bytes`.
+        """
+        start, parts = self.position, [bytes(self._ahead)]
+        self._record, self._record_end = parts if self.size is None else None, start + max_bytes
+        try:
+            yield parts
+        finally:
+            count, self._record = self.position - start, None
+            parts[:] = [b"".join(parts)[:count]] if count <= max_bytes else []
+
+    def take_marks(self, offset: int) -> list[SyncMarker | Gap]:
         """The markers that lie at or before `offset`."""
         markers = []
         while self.marks and self.marks[0][0] <= offset:

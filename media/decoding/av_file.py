@@ -1,4 +1,4 @@
-"""Presents a stream to av as a file, and keeps av from opening anything else."""
+"""Presents a stream to av or soundfile as a file, and keeps av from opening anything else."""
 
 import os
 from typing import TYPE_CHECKING

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING
 
 from wavepipe.pipeline import AudioChunk, AudioFormat, SampleType, TrackBoundary
 
+from ..channel_mask import layout_from_mask
 from .av_frames import join_frames
-from .flac_frames import MAX_FRAME_BYTES, FrameFinder, Header, checksum_ends, find_frames
-from .job import Items, Job, layout_from_mask
+from .flac_frames import MAX_FRAME_BYTES, FrameFinder, Header, checksum_ends
+from .job import Items, Job
 
 if TYPE_CHECKING:
     from av import AudioCodecContext
@@ -48,7 +49,7 @@ def decode_flac(job: Job) -> Items:
     jumped = job.start_seconds > 0 and _approach(job, info)
     decoder = _FrameDecoder(job, info)
     for run, finder, following in _runs(job, at_frame=bool(info.bits) and not jumped):
-        yield from job.stream.take_marks(run[0].offset)
+        yield from job.take_marks(run[0].offset)
         yield from decoder.decode(run, finder, following)
     if duration is not None and decoder.frames + decoder.lost_frames < info.frames:
         raise job.cut_short(duration)
@@ -231,8 +232,3 @@ class _FrameDecoder:
             self._codec = None
             return None
         return join_frames(decoded, format)
-
-
-def holds_flac_frames(head: bytes) -> bool:
-    """Whether `head` is part of a FLAC stream that has lost its header."""
-    return len(find_frames(head)) >= 2

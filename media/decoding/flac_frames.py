@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from wavepipe.pipeline.dsp._kernels import crc16
+
 MAX_HEADER_BYTES = 16
 # 65,535 samples of 33 bits in 8 channels, stored verbatim, with room to spare.
 MAX_FRAME_BYTES = 3 << 20
@@ -130,7 +132,7 @@ class FrameFinder:
                 return [stray, header]
         if self._last is not None and len(self._strays) < 4:
             frame = self.between(self._last.offset, header.offset)
-            if len(frame) in checksum_ends(frame):
+            if not crc16(frame):
                 return [header]
         self._strays = [*self._strays[-_MAX_STRAYS:], header]
         return []

@@ -1,5 +1,6 @@
 """What every decoder is given, and the words in which they all report faults."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -8,25 +9,13 @@ from wavepipe.pipeline import AudioChunk, AudioFormat, Error, FormatError, Item,
 from wavepipe.pipeline.format import MAX_RATE, Layout
 
 from ..limits import MAX_CHANNELS
-from ..streams import ByteStream
+from ..streams import ByteStream, Gap
 from ..tags import Tags
 
 Items: TypeAlias = Generator[Item, None, None]
 
-# The bits of a WAVE channel mask, from the lowest, under FFmpeg's names.
-SPEAKERS = (
-    *("FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC"),
-    *("SL", "SR", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR"),
-)
-
 _FIRST_BATCH_SAMPLES = 1 << 15
 _LARGEST_BATCH_SAMPLES = 1 << 19
-
-
-def layout_from_mask(mask: int, channels: int) -> Layout | int:
-    """The speakers that `mask` names, or `channels` if it does not name one for each."""
-    layout = tuple(name for bit, name in enumerate(SPEAKERS) if mask >> bit & 1)
-    return layout if len(layout) == channels > 1 else channels
 
 
 @dataclass
@@ -38,6 +27,10 @@ class Job:
     start_seconds: float
     seconds: float = 0.0
     """Where the next chunk lies. A decoder that jumps towards `start_seconds` sets it."""
+    exact_frames: int | None = None
+    """The length, where the container knows it better than av does."""
+    last_jump_seconds: float = math.inf
+    """The latest time to which av can be trusted to seek."""
     _batch_samples: int = _FIRST_BATCH_SAMPLES // 2
 
     def next_batch_samples(self) -> int:
@@ -49,8 +42,13 @@ class Job:
         """Yield what `chunk` holds from `start_seconds` on."""
         early = round((self.start_seconds - self.seconds) * chunk.rate)
         self.seconds += chunk.seconds
-        if early < chunk.frames:
+        if max(0, early) < chunk.frames:
             yield chunk.slice(early) if early > 0 else chunk
+
+    def take_marks(self, offset: int) -> Items:
+        """Yield the stream's markers that lie at or before `offset`."""
+        for mark in self.stream.take_marks(offset):
+            yield self.damage(mark.offset) if isinstance(mark, Gap) else mark
 
     def format(
         self, sample_type: SampleType, rate: float, layout: Layout | int, bits: int | None = None

@@ -7,13 +7,19 @@ import numpy as np
 from wavepipe.pipeline import AudioChunk, AudioFormat, SampleType, TrackBoundary
 from wavepipe.pipeline.format import Samples
 
-from .job import Items, Job, layout_from_mask
+from ..channel_mask import layout_from_mask
+from .job import Items, Job
 from .pcm_headers import PcmHeader
 
 
 def decode_pcm(job: Job, header: PcmHeader) -> Items:
-    assert header.encoding is not None and header.data_offset is not None
     stream, format = job.stream, _format_of(job, header)
+    if header.data_offset is None:
+        # AIFF needs no chunk for samples that it does not have.
+        if header.frames != 0:
+            raise job.refusal("cut short in its header")
+        yield TrackBoundary(job.tags.metadata(0.0))
+        return
     frame_bytes = header.sample_bytes * header.channels
     frames = None if header.data_bytes is None else header.data_bytes // frame_bytes
     known = frames
@@ -28,8 +34,8 @@ def decode_pcm(job: Job, header: PcmHeader) -> Items:
     while frames is None or done < frames:
         wanted = job.next_batch_samples() // header.channels
         count = wanted if frames is None else min(wanted, frames - int(done))
-        yield from stream.take_marks(stream.position)
         data = stream.read_some(count * frame_bytes)
+        yield from job.take_marks(stream.position - len(data))
         data += stream.read(-len(data) % frame_bytes)
         count = len(data) // frame_bytes
         if not count:
@@ -46,6 +52,8 @@ def decode_pcm(job: Job, header: PcmHeader) -> Items:
 
 def _format_of(job: Job, header: PcmHeader) -> AudioFormat:
     layout = layout_from_mask(header.channel_mask, header.channels)
+    if len(header.layout) == header.channels:
+        layout = header.layout
     if header.encoding in ("<f", ">f") and header.sample_bytes in (4, 8):
         sample_type = SampleType.F32 if header.sample_bytes == 4 else SampleType.F64
         return job.format(sample_type, header.rate, layout)

@@ -5,6 +5,8 @@ import struct
 from dataclasses import dataclass
 from typing import Literal
 
+from wavepipe.pipeline.format import Layout, SampleType
+
 from ..limits import MAX_TAG_BLOCK_BYTES
 from ..tags import decode_text
 from .container_tags import add_id3
@@ -43,6 +45,20 @@ _AIFC_TYPES = {
     b"fl32": (">f", 32),
     b"fl64": (">f", 64),
 }
+# av takes the first for true G.722, which has 4 bits, and gets other samples than QuickTime from
+# the second.
+_MISREAD_BY_AV = {b"g722": "DVI ADPCM under the name G722", b"qdmc": "QDesign Music 1"}
+# Core Audio's layout tags, for the orders that differ from a channel mask's.
+_APPLE_LAYOUTS = {
+    114: ("FC", "FL", "FR"),
+    115: ("FL", "FR", "FC", "BC"),
+    118: ("FL", "FR", "SL", "SR", "FC"),
+    119: ("FL", "FC", "FR", "SL", "SR"),
+    120: ("FC", "FL", "FR", "SL", "SR"),
+    122: ("FL", "FR", "SL", "SR", "FC", "LFE"),
+    123: ("FL", "FC", "FR", "SL", "SR", "LFE"),
+    124: ("FC", "FL", "FR", "SL", "SR", "LFE"),
+}
 
 
 @dataclass
@@ -52,6 +68,7 @@ class PcmHeader:
     rate: float = 0
     channels: int = -1
     channel_mask: int = 0
+    layout: Layout = ()
     bits: int = 0
     sample_bytes: int = 0
     frames: int | None = None
@@ -89,6 +106,10 @@ def read_header(job: Job) -> PcmHeader:
             _parse_wave_format(job, stream.read(min(size, 40)), order, header)
         elif name == b"COMM":
             _parse_common(job, stream.read(min(size, 22)), opening[8:] == b"AIFC", header)
+        elif name == b"CHAN":
+            body = stream.read(min(size, 8))
+            header.layout = _APPLE_LAYOUTS.get(int.from_bytes(body[:2]), ())
+            header.channel_mask = int.from_bytes(body[4:])
         elif name in (b"id3 ", b"ID3 ", b"LIST", *_TEXT_CHUNKS):
             texts += _read_tags(job, name, size, order)
         stream.seek(start + size)
@@ -96,6 +117,11 @@ def read_header(job: Job) -> PcmHeader:
         if size % 2 and not stream.peek(1).isalpha():
             stream.read(1)
     job.tags.add(texts)
+    if header.channels < 0:
+        late = header.data_offset is not None and stream.size is None
+        cause = "its samples come before its format" if late else "cut short in its header"
+        raise job.refusal(cause)
+    job.format(SampleType.I16, header.rate, header.channels)
     return header
 
 
@@ -170,6 +196,8 @@ def _parse_common(job: Job, body: bytes, is_aifc: bool, header: PcmHeader) -> No
     # The rate is an 80-bit float. Its sign bit, if set, puts it out of range too.
     header.rate = math.ldexp(mantissa, exponent - 16383 - 63) if exponent < 16500 else math.inf
     compression = body[18:].lower() if is_aifc and len(body) == 22 else b"none"
+    if compression in _MISREAD_BY_AV and (compression, bits) != (b"g722", 4):
+        raise job.refusal(f"its codec, {_MISREAD_BY_AV[compression]}, is not supported")
     header.encoding, fixed_bits = _AIFC_TYPES.get(compression, (None, 0))
     header.bits = fixed_bits or bits
     header.sample_bytes = -(-header.bits // 8)

@@ -1,0 +1,45 @@
+"""Reads, through soundfile, the few codecs that av lacks, such as DWVW."""
+
+from typing import Any
+
+from wavepipe.pipeline import AudioChunk, SampleType, TrackBoundary
+
+from .av_file import AvFile
+from .job import Items, Job
+
+# It is kept from the formats that av reads too: what av refuses of those is damaged.
+SIGNATURES = (b"FORM", b"RIFF", b"RIFX", b"riff", b"caff", b".snd", b"NIST")
+
+
+def decode_with_sndfile(job: Job, refusal: Exception) -> Items:
+    """Raises `refusal` if soundfile cannot open the stream either."""
+    import soundfile
+
+    file = AvFile(job.stream, seekable=True)
+    try:
+        sound: Any = soundfile.SoundFile(file)
+    except soundfile.SoundFileError:
+        raise refusal from None
+    with sound:
+        # It would seek after each read, which some codecs refuse.
+        object.__setattr__(sound, "seekable", lambda: False)
+        if sound.subtype in ("FLOAT", "DOUBLE"):
+            sample_type = SampleType.F64 if sound.subtype == "DOUBLE" else SampleType.F32
+        else:
+            sample_type = {"24": SampleType.I24, "32": SampleType.I32}.get(
+                sound.subtype[-2:], SampleType.I16
+            )
+        format = job.format(sample_type, sound.samplerate, sound.channels)
+        yield TrackBoundary(job.tags.metadata(sound.frames / sound.samplerate))
+        while True:
+            try:
+                frames = job.next_batch_samples() // sound.channels
+                samples = sound.read(frames, sample_type.dtype.name, always_2d=True)
+            except soundfile.SoundFileError as error:
+                raise job.refusal(f"damaged at {job.seconds:.3f} s") from error
+            file.check()
+            if not len(samples):
+                return
+            if sample_type is SampleType.I24:
+                samples >>= 8
+            yield from job.emit(AudioChunk.adopt(samples, format))

@@ -1,0 +1,71 @@
+"""Audio files made by other people's encoders, and what a source gives for them."""
+
+import subprocess
+import wave
+
+import numpy as np
+
+import wavepipe as wp
+
+from .programs import require
+
+RATE = 44_100
+
+
+def noise(seconds, channels=2, *, seed=0, rate=RATE):
+    """16-bit samples in which no two places are alike."""
+    shape = round(seconds * rate), channels
+    return np.random.default_rng(seed).integers(-3000, 3000, shape).astype(np.int16)
+
+
+def sine(seconds, hertz=441.0, *, rate=RATE):
+    wave_form = 16_000 * np.sin(2 * np.pi * hertz * np.arange(round(seconds * rate)) / rate)
+    return np.repeat(wave_form[:, None], 2, axis=1).astype(np.int16)
+
+
+def write_wav(path, samples, rate=RATE):
+    with wave.open(str(path), "wb") as file:
+        file.setparams((samples.shape[1], 2, rate, 0, "NONE", ""))
+        file.writeframes(samples.tobytes())
+    return path
+
+
+def encode(path, samples, *options, rate=RATE):
+    """Write `path` with ffmpeg, which goes by its extension. For `-`, return the bytes."""
+    kind = {"int16": "s16le", "int32": "s32le"}[samples.dtype.name]
+    raw = ["-f", kind, "-ar", str(rate), "-ac", str(samples.shape[1]), "-i", "-"]
+    command = [require("ffmpeg"), "-v", "error", "-y", *raw, *options, str(path)]
+    result = subprocess.run(command, input=samples.tobytes(), check=True, stdout=subprocess.PIPE)
+    return result.stdout if path == "-" else path
+
+
+def id3_tag(title, padding=0):
+    text = b"\x03" + title.encode()
+    body = b"TIT2" + len(text).to_bytes(4) + bytes(2) + text + bytes(padding)
+    return b"ID3\x04\0\0" + bytes(len(body) >> shift & 0x7F for shift in (21, 14, 7, 0)) + body
+
+
+async def collect(source):
+    sink = wp.AudioSink()
+    await (source | sink).run()
+    return sink
+
+
+def tracks(sink):
+    return [each.metadata for each in sink.markers if isinstance(each, wp.TrackBoundary)]
+
+
+def errors(sink):
+    return [each.message for each in sink.markers if isinstance(each, wp.Error)]
+
+
+class Trickle:
+    """A file object that cannot seek, and gives `size` bytes at a time."""
+
+    def __init__(self, data, size=1000):
+        self._data, self._size, self._at = data, size, 0
+
+    def read(self, count):
+        piece = self._data[self._at : self._at + min(count, self._size)]
+        self._at += len(piece)
+        return piece
