@@ -1,5 +1,9 @@
 """Files, radio, playlists and fallback."""
 
+from .fallback import FallbackNode
 from .file import FileSource
+from .http.options import HttpOptions
+from .http.source import HttpSource
+from .playlist.source import PlaylistSource
 
-__all__ = ["FileSource"]
+__all__ = ["FallbackNode", "FileSource", "HttpOptions", "HttpSource", "PlaylistSource"]

@@ -1,20 +1,13 @@
 """A source that reads one file."""
 
-import math
 from collections.abc import Mapping
 
 from wavepipe.media.streams import FileInput
 from wavepipe.pipeline import Inputs, Output, Source, StopReason
 from wavepipe.pipeline.chunk import CHUNK_SECONDS
 
+from .arguments import check_seconds
 from .reader import FileReader, TrackReader
-
-
-def check_seconds(name: str, seconds: float, *, may_be_zero: bool = True) -> float:
-    if not 0 <= seconds < math.inf or not (seconds or may_be_zero):
-        least = "0 or more" if may_be_zero else "more than 0"
-        raise ValueError(f"{name} must be {least}, not {seconds}")
-    return seconds
 
 
 class TrackSource(Source):

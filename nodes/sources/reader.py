@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from wavepipe.media.decoding import decode
 from wavepipe.media.streams import ByteStream, FileInput, FileStream, input_name
-from wavepipe.pipeline import AudioChunk, AudioIOError, Error, FormatError, Item
+from wavepipe.pipeline import AudioChunk, AudioError, AudioIOError, Error, FormatError, Item
 from wavepipe.pipeline.chunk import CHUNK_SECONDS, chunk_frames
 from wavepipe.pipeline.waiting import Signal, outlast
 from wavepipe.pipeline.worker import Worker
@@ -29,10 +29,12 @@ class TrackReader:
         self.name = name
         self.can_seek = False
         """Whether a second reader could start elsewhere in the same track."""
+        self.live = False
+        """Whether it has no end and sets its own pace, as a radio does."""
         self.seconds = 0.0
         """The audio that is decoded and not yet taken."""
         self.peak_seconds = 0.0
-        self.damages = 0
+        self.faults = 0
         self.pending_seconds: Callable[[], float] = lambda: 0.0
         """How much the listener has yet to hear of what was taken."""
         self._strict = strict
@@ -49,6 +51,15 @@ class TrackReader:
         if self._task is None:
             self._task = asyncio.create_task(self._fill(), name=f"wavepipe read {self.name}")
             self._task.add_done_callback(lambda _: self._arrived.notify())
+
+    @property
+    def has_started(self) -> bool:
+        return self._task is not None
+
+    @property
+    def is_decoded(self) -> bool:
+        """Whether all that is left of the track is in memory."""
+        return self._task is not None and self._task.done()
 
     async def opened(self) -> None:
         """Wait for the first item, and raise if there will be none."""
@@ -79,7 +90,7 @@ class TrackReader:
         if isinstance(item, AudioChunk):
             self.seconds = max(0.0, self.seconds - item.seconds)
         elif isinstance(item, Error):
-            self.damages += 1
+            self.faults += 1
             logger.warning("%s", item.message)
         return item
 
@@ -99,14 +110,14 @@ class TrackReader:
         return {
             "decoded_seconds": self.seconds,
             "peak_decoded_seconds": self.peak_seconds,
-            "damages": self.damages,
+            "faults": self.faults,
         }
 
     async def _fill(self) -> None:
         raise NotImplementedError
 
     async def _decode(self, stream: ByteStream, start_seconds: float = 0.0) -> None:
-        """Pass all of `stream` to `_put`, and close it."""
+        """Pass all of `stream` to `_take`, and close it."""
         items = decode(stream, start_seconds)
 
         def step() -> Item | None:
@@ -114,13 +125,17 @@ class TrackReader:
 
         try:
             while (item := await self._worker.submit(step)) is not None:
-                if self._strict and isinstance(item, Error):
+                if self._strict and not stream.live and isinstance(item, Error):
                     raise FormatError(item.message)
-                await self._put(item)
+                await self._take(item)
         finally:
             stream.abort()
             self._worker.submit(items.close)
             self._worker.submit(stream.close)
+
+    async def _take(self, item: Item) -> None:
+        """What to do with each item that is decoded."""
+        await self._put(item)
 
     async def _put(self, item: Item) -> None:
         self._items.append(item)
@@ -139,6 +154,17 @@ class TrackReader:
             or self._bytes >= _AHEAD_BYTES * self._ahead_seconds / _AHEAD_SECONDS
             or len(self._items) - len(chunks) >= _AHEAD_MARKERS
         )
+
+
+class FailedReader(TrackReader):
+    """Stands for a track that is known to be unplayable."""
+
+    def __init__(self, error: AudioError) -> None:
+        super().__init__("a failed track")
+        self._error = error
+
+    async def _fill(self) -> None:
+        raise self._error.with_traceback(None)
 
 
 class FileReader(TrackReader):

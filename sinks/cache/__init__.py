@@ -1,3 +1,5 @@
 """The sink that fills the track cache."""
 
-__all__: list[str] = []
+from .sink import FlacCacheSink
+
+__all__ = ["FlacCacheSink"]

@@ -1,0 +1,1 @@
+"""Playlist files and folders."""

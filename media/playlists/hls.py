@@ -1,0 +1,115 @@
+"""Parses HLS playlists (RFC 8216). No I/O."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from wavepipe.pipeline import FormatError
+
+from .lists import check_count, text_lines
+
+_ATTRIBUTE = re.compile(r'(?<![A-Z0-9-])([A-Z0-9-]+)=(?:"([^"]*)"|([^,]*))')
+_VIDEO_CODECS = re.compile(r"avc|hvc|hev|av01|vp0|dvh")
+
+
+class Resource(NamedTuple):
+    uri: str
+    byte_range: range | None = None
+
+
+class Segment(NamedTuple):
+    number: int
+    seconds: float
+    media: Resource
+    header: Resource | None
+    """What must precede it, for fragmented MP4 (section 4.3.2.5)."""
+    breaks: bool
+    """Whether its format or timestamps may differ from the last one's."""
+
+
+@dataclass
+class HlsList:
+    variant: str | None = None
+    """For a master playlist, the media playlist that has the best sound."""
+    segments: list[Segment] = field(default_factory=list)
+    target_seconds: float = 6.0
+    ended: bool = False
+
+
+def parse_hls(text: str, name: str) -> HlsList:
+    try:
+        return _parse(text, name)
+    except (ValueError, KeyError) as error:
+        raise FormatError(f"{name}: not a valid HLS playlist") from error
+
+
+def _parse(text: str, name: str) -> HlsList:
+    result, number, seconds, breaks = HlsList(), 0, 0.0, False
+    header = byte_range = pending_variant = None
+    range_end = 0
+    choices: list[tuple[tuple[int, int], str]] = []
+    for line in text_lines(text):
+        tag, _, value = line.partition(":")
+        if not line.startswith("#"):
+            if pending_variant is not None:
+                choices.append((pending_variant, line))
+            else:
+                segment = Segment(number, seconds, Resource(line, byte_range), header, breaks)
+                result.segments.append(segment)
+                number += 1
+            byte_range, pending_variant, breaks = None, None, False
+        elif tag == "#EXTINF":
+            seconds = _seconds(value.partition(",")[0])
+        elif tag == "#EXT-X-TARGETDURATION":
+            result.target_seconds = _seconds(value)
+        elif tag == "#EXT-X-MEDIA-SEQUENCE":
+            number = int(value)
+        elif tag == "#EXT-X-DISCONTINUITY":
+            breaks = True
+        elif tag == "#EXT-X-ENDLIST":
+            result.ended = True
+        elif tag == "#EXT-X-BYTERANGE":
+            byte_range = _byte_range(value, range_end)
+            range_end = byte_range.stop
+        elif tag == "#EXT-X-MAP":
+            found = _attributes(value)
+            part = _byte_range(found["BYTERANGE"], 0) if "BYTERANGE" in found else None
+            header = Resource(found["URI"], part)
+        elif tag == "#EXT-X-KEY" and _attributes(value).get("METHOD") != "NONE":
+            raise FormatError(f"{name}: encrypted HLS is not supported")
+        elif tag == "#EXT-X-STREAM-INF":
+            pending_variant = _rank(_attributes(value))
+        elif tag == "#EXT-X-MEDIA":
+            found = _attributes(value)
+            if found.get("TYPE") == "AUDIO" and "URI" in found:
+                choices.append(((2, found.get("DEFAULT") == "YES"), found["URI"]))
+        check_count(len(result.segments) + len(choices), name)
+    if choices:
+        result.variant = max(choices, key=lambda choice: choice[0])[1]
+    return result
+
+
+def _rank(variant: dict[str, str]) -> tuple[int, int]:
+    """Sound alone, at the highest bit rate; failing that, the smallest video."""
+    bandwidth = int(variant.get("BANDWIDTH", 0))
+    has_video = "RESOLUTION" in variant or _VIDEO_CODECS.search(variant.get("CODECS", ""))
+    return (0, -bandwidth) if has_video else (1, bandwidth)
+
+
+def _attributes(text: str) -> dict[str, str]:
+    return {key: quoted or bare for key, quoted, bare in _ATTRIBUTE.findall(text[:65_536])}
+
+
+def _seconds(text: str) -> float:
+    if not 0 <= (seconds := float(text)) < math.inf:
+        raise ValueError(text)
+    return seconds
+
+
+def _byte_range(text: str, default_start: int) -> range:
+    length, _, offset = text.partition("@")
+    start = int(offset) if offset else default_start
+    if not (0 <= start < 1 << 62 and 0 < int(length) < 1 << 62):
+        raise ValueError(text)
+    return range(start, start + int(length))

@@ -1,0 +1,33 @@
+"""Telling URLs from paths, and showing them without their secrets."""
+
+import hashlib
+import re
+
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
+_PARTS = re.compile(r"([^/]*//)(?:[^/]*@)?([^?#]*)(?:\?([^#]*))?", re.DOTALL)
+
+
+def url_scheme(location: str) -> str | None:
+    match = _SCHEME.match(location)
+    return match[1].lower() if match else None
+
+
+def is_http(location: str) -> bool:
+    return url_scheme(location) in ("http", "https")
+
+
+def public_name(location: str) -> str:
+    """`location` for messages, tags and the cache's keys.
+
+    A URL loses its user and password. Its query, which may hold a token, becomes a digest, so
+    that two tracks that differ only there keep different names.
+    """
+    match = _PARTS.match(location) if url_scheme(location) else None
+    if match is None:
+        return location
+    scheme, place, query = match.groups()
+    # A password with a slash in it, unescaped, makes a URL that is invalid but still secret.
+    if re.match(r"[^/\[]*:\d*[^\d/][^@]*@", place):
+        place = place.rpartition("@")[2]
+    digest = hashlib.sha256(query.encode(errors="replace")).hexdigest()[:16] if query else ""
+    return f"{scheme}{place}?[{digest}]" if query else scheme + place

@@ -1,0 +1,117 @@
+"""Makes requests, follows redirects, and keeps credentials to their own server."""
+
+import asyncio
+import base64
+import math
+from typing import TYPE_CHECKING, TypeAlias
+
+from wavepipe.media.limits import MAX_REDIRECTS
+from wavepipe.media.urls import is_http, public_name
+from wavepipe.pipeline import Clock
+
+from .options import HttpOptions
+from .response import FetchError, Response, fetch_error
+
+if TYPE_CHECKING:
+    from yarl import URL
+
+Origin: TypeAlias = tuple[str, str | None, int | None]
+
+_FILE_RETRIES = 5
+_FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 0.25, 5.0
+_REDIRECTS = (301, 302, 303, 307, 308)
+# Titles are asked for, and compression is not: it would hide the offsets that a resume needs.
+_HEADERS = {"user-agent": "wavepipe", "icy-metadata": "1", "accept-encoding": "identity"}
+
+
+class Backoff:
+    """Counts failures in a row, and waits longer after each."""
+
+    def __init__(self, client: "Client", *, endless: bool = False) -> None:
+        self.failures = 0
+        self._client = client
+        retries = client.options.retries
+        self._limit = (math.inf if endless else _FILE_RETRIES) if retries is None else retries
+
+    async def wait(self, error: Exception) -> None:
+        """Raise `error` if there have been too many."""
+        if self.failures >= self._limit:
+            raise error
+        delay = min(_FIRST_DELAY_SECONDS * 2 ** min(self.failures, 10), _LONGEST_DELAY_SECONDS)
+        self.failures += 1
+        self._client.reconnects += 1
+        await self._client.clock.sleep(delay)
+
+
+class Client:
+    """`trusted_url` is the one that the user gave, and so the one that the credentials are for."""
+
+    def __init__(self, trusted_url: str, options: HttpOptions, clock: Clock) -> None:
+        from .session import new_session
+
+        self.options, self.clock = options, clock
+        self.reconnects = 0
+        self._trusted_url = trusted_url
+        self._secrets: dict[Origin, dict[str, str]] = {}
+        self._session = new_session()
+
+    async def get(self, url: str, start: int = 0, stop: int | None = None) -> Response:
+        """A Range is sent only for a part. The server may still answer with the whole."""
+        import aiohttp
+
+        name = public_name(url)
+        try:
+            async with asyncio.timeout(self.options.timeout_seconds):
+                return await self._follow(url, name, start, stop)
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise fetch_error(name, error, self.options) from None
+
+    async def _follow(self, url: str, name: str, start: int, stop: int | None) -> Response:
+        from yarl import URL
+
+        if not self._secrets and is_http(self._trusted_url):
+            self._trust(URL(self._trusted_url))
+        target = URL(url)
+        for _ in range(MAX_REDIRECTS + 1):
+            if target.scheme not in ("http", "https"):
+                raise FetchError(f"{name}: it leads to a URL that is not HTTP", passing=False)
+            headers = self._headers_for(target)
+            if start or stop is not None:
+                headers["range"] = f"bytes={start}-{'' if stop is None else stop - 1}"
+            target = target.with_user(None)
+            raw = await self._session.get(target, headers=headers, allow_redirects=False)
+            if raw.status in (200, 203, 206):
+                return Response(raw, name, self.options)
+            raw.close()
+            if raw.status not in _REDIRECTS or "Location" not in raw.headers:
+                passing = raw.status in (408, 429) or (raw.status >= 500 and raw.status != 501)
+                cause = f"{name}: HTTP {raw.status} {raw.reason or ''}".strip()
+                raise FetchError(cause, passing=passing, status=raw.status)
+            target = target.join(URL(raw.headers["Location"]))
+        raise FetchError(f"{name}: more than {MAX_REDIRECTS} redirects", passing=False)
+
+    def _trust(self, url: "URL") -> None:
+        secrets = _basic_auth(url.user, url.password)
+        if self.options.auth:
+            secrets = _basic_auth(*self.options.auth)
+        secrets |= {key.lower(): value for key, value in self.options.headers.items()}
+        self._secrets[url.scheme, url.host, url.port] = secrets
+        if url.port == 80:
+            self._secrets["https", url.host, 443] = secrets
+
+    def _headers_for(self, url: "URL") -> dict[str, str]:
+        agent = {k.lower(): v for k, v in self.options.headers.items() if k.lower() == "user-agent"}
+        secrets = self._secrets.get((url.scheme, url.host, url.port), {})
+        return _HEADERS | agent | _basic_auth(url.user, url.password) | secrets
+
+    async def close(self) -> None:
+        await self._session.close()
+        # A transport closes its socket on the loop's next turn.
+        await asyncio.sleep(0)
+
+
+def _basic_auth(user: str | None, password: str | None) -> dict[str, str]:
+    if user is None and password is None:
+        return {}
+    token = base64.b64encode(f"{user or ''}:{password or ''}".encode()).decode()
+    return {"authorization": f"Basic {token}"}

@@ -1,0 +1,239 @@
+"""Plays whatever is at a URL: a file, a radio, HLS, or a list of those."""
+
+import importlib
+from dataclasses import replace
+
+from wavepipe.media.limits import MAX_PLAYLIST_BYTES, MAX_PLAYLIST_DEPTH
+from wavepipe.media.playlists import lists
+from wavepipe.media.playlists.entries import Entry
+from wavepipe.media.urls import public_name
+from wavepipe.pipeline import (
+    AudioChunk,
+    AudioError,
+    Clock,
+    Error,
+    FormatError,
+    Item,
+    TrackBoundary,
+    TrackMetadata,
+)
+from wavepipe.pipeline.worker import Worker
+
+from .bodies import ChangedError, FileBody, RadioBody, read_whole
+from .buffering import BufferingReader
+from .client import Backoff, Client
+from .hls import HlsBody, join_url
+from .options import HttpOptions
+from .response import FetchError, Response
+from .stream import RemoteStream
+
+_LIST_TYPES = ("mpegurl", "scpls")
+# A connection that played this long was a success, and the backoff starts afresh.
+_STEADY_SECONDS = 1.0
+
+
+class IsTrackListError(AudioError):
+    """The URL is a list of files, which a playlist should take as tracks of its own."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        super().__init__("a list of tracks")
+        self.entries = entries
+
+
+class HttpReader(BufferingReader):
+    def __init__(
+        self,
+        entry: Entry,
+        start_seconds: float,
+        options: HttpOptions,
+        clock: Clock,
+        *,
+        strict: bool,
+        chunk_seconds: float,
+        hand_back_lists: bool = False,
+    ) -> None:
+        name = public_name(entry.location)
+        super().__init__(name, options.buffer_seconds, strict=strict, chunk_seconds=chunk_seconds)
+        self.live = bool(options.live)
+        self.clock = clock
+        self._entry, self._start_seconds, self._options = entry, start_seconds, options
+        self._hand_back_lists = hand_back_lists
+        self._client: Client | None = None
+        # The decoder's thread is busy waiting for us while we parse a playlist.
+        self._parser = Worker()
+        self._played_seconds = 0.0
+        self._lists_read = 0
+        self._defaults = TrackMetadata()
+        self._duration_seconds: float | None = None
+        self._continues = False
+
+    def counters(self) -> dict[str, float]:
+        return super().counters() | {"reconnects": self._client.reconnects if self._client else 0}
+
+    async def _close(self) -> None:
+        await super()._close()
+        await self._parser.close()
+
+    async def _fill(self) -> None:
+        await self._worker.submit(importlib.import_module, f"{__package__}.session")
+        entry = self._entry
+        client = self._client = Client((*entry.via, entry.location)[0], self._options, self.clock)
+        try:
+            await self._play_and_reconnect(client)
+        finally:
+            await client.close()
+
+    async def _play_and_reconnect(self, client: Client) -> None:
+        backoff = Backoff(client, endless=True)
+        while True:
+            before, self._lists_read = self._played_seconds, 0
+            try:
+                await self._play(client, self._entry, None)
+                return
+            except AudioError as error:
+                if not self.live or isinstance(error, IsTrackListError):
+                    raise
+                if not self._played_seconds and not self._options.live:
+                    raise
+                if self._played_seconds - before >= _STEADY_SECONDS:
+                    backoff.failures = 0
+                self._release()
+                if not backoff.failures and self._options.retries != 0:
+                    await self._put(Error(f"{error}; reconnecting"))
+                await backoff.wait(error)
+
+    async def _play(self, client: Client, entry: Entry, siblings: list[Entry] | None) -> None:
+        """Returns at the end of a file. The end of a radio raises."""
+        if entry.error:
+            raise entry.error
+        if entry.is_hls:
+            await self._play_hls(client, entry.location, None)
+            return
+        response = await client.get(entry.location)
+        body = FileBody(client, entry.location, response)
+        try:
+            self._defaults = TrackMetadata(title=entry.title)
+            head = await response.peek(lists.SNIFF_BYTES)
+            named_so = response.url.partition("?")[0].lower().endswith(lists.SUFFIXES)
+            is_text = b"\0" not in head and b"\xff" not in head[2:]
+            if lists.looks_like_list(head) or (
+                is_text and (named_so or response.content_type.endswith(_LIST_TYPES))
+            ):
+                data = await read_whole(body, 0, MAX_PLAYLIST_BYTES)
+                lists.check_size(data, response.name)
+                await self._play_list(client, entry, response.url, lists.list_text(data))
+            elif head.lstrip().lower().startswith((b"<!doctype", b"<html")):
+                raise FormatError(f"{response.name}: not audio, but a web page")
+            elif self._is_radio(response):
+                await self._play_radio(response)
+            elif siblings and self._hand_back_lists and not self._played_seconds:
+                raise IsTrackListError(siblings)
+            else:
+                await self._play_file(response, body)
+        finally:
+            body.close()
+
+    def _is_radio(self, response: Response) -> bool:
+        if self._options.live is not None:
+            return self._options.live
+        return response.is_radio or (self.live and response.size is None)
+
+    async def _play_file(self, response: Response, body: FileBody) -> None:
+        self.can_seek, before = True, self._played_seconds - self._start_seconds
+        try:
+            await self._decode(
+                RemoteStream(response.name, body, size=body.size), self._start_seconds
+            )
+        except ChangedError:
+            # With no length, and never the same twice, it is a radio that did not say so.
+            if body.size is None and self._options.live is None:
+                self.live, self.can_seek = True, False
+                raise FetchError(f"{response.name}: the connection was lost") from None
+            raise
+        whole = self._duration_seconds
+        if body.short_by and (whole is None or self._played_seconds - before < whole - 0.01):
+            raise FormatError(f"{response.name}: cut short: {body.short_by}")
+
+    async def _play_radio(self, response: Response) -> None:
+        self.live = True
+        found = {key: response.header_text(f"icy-{key}") for key in ("name", "genre")}
+        tags = {"station": found["name"], "genre": found["genre"]}
+        self._defaults = TrackMetadata(
+            title=found["name"] or self._defaults.title, tags={k: v for k, v in tags.items() if v}
+        )
+        body = RadioBody(response)
+        await self._decode(RemoteStream(response.name, body, live=True))
+        raise body.loss
+
+    async def _play_hls(self, client: Client, location: str, text: str | None) -> None:
+        body = HlsBody(client, location, self._parser)
+        start_seconds = await body.open(text, self._start_seconds)
+        self.live, self.can_seek = self.live or body.live, not body.live
+        self._defaults = replace(self._defaults, duration_seconds=body.duration_seconds)
+        try:
+            while body.begin_part():
+                await self._decode(RemoteStream(self.name, body, live=body.live), start_seconds)
+                start_seconds, self._continues = 0.0, True
+        except FormatError:
+            if body.loss is None:
+                raise
+        finally:
+            self._continues = False
+        if body.loss:
+            raise body.loss
+
+    async def _play_list(self, client: Client, parent: Entry, url: str, text: str) -> None:
+        """Files play in turn. Radios are a station's mirrors: each stands in for the last."""
+        if lists.is_hls(text):
+            await self._play_hls(client, url, text)
+            return
+        name, via = public_name(parent.location), (*parent.via, parent.location)
+        if parent.location in parent.via:
+            raise FormatError(f"{name}: the playlist includes itself")
+        self._lists_read += 1
+        if len(via) > MAX_PLAYLIST_DEPTH or self._lists_read > 8 * MAX_PLAYLIST_DEPTH:
+            raise FormatError(f"{name}: playlists may be nested at most {MAX_PLAYLIST_DEPTH} deep")
+        entries = await self._parser.submit(_remote_entries, text, url, via)
+        if not entries:
+            raise FormatError(f"{name}: the playlist is empty")
+        for index, entry in enumerate(entries):
+            try:
+                await self._play(client, entry, entries[index:])
+            except IsTrackListError as found:
+                if found.entries[0].via != via:
+                    found.entries += entries[index + 1 :]
+                raise
+            except AudioError as error:
+                is_mirror = self.live or not self._played_seconds
+                is_last = index == len(entries) - 1
+                if (is_last and is_mirror) or (self._strict and not is_mirror):
+                    raise
+                await self._put(Error(str(error)))
+
+    async def _take(self, item: Item) -> None:
+        if isinstance(item, AudioChunk):
+            self._played_seconds += item.seconds
+        elif isinstance(item, TrackBoundary):
+            if self._continues:
+                return
+            own, defaults = item.metadata, self._defaults
+            self._duration_seconds = defaults.duration_seconds or own.duration_seconds
+            item = TrackBoundary(
+                replace(
+                    own,
+                    title=own.title or defaults.title,
+                    duration_seconds=None if self.live else self._duration_seconds,
+                    tags={**defaults.tags, **own.tags},
+                )
+            )
+        await self._put(item)
+
+
+def _remote_entries(text: str, url: str, via: tuple[str, ...]) -> list[Entry]:
+    entries = []
+    for line in lists.parse_list(text, public_name(url)):
+        try:
+            entries.append(Entry(join_url(url, line.text), line.title, via=via))
+        except FormatError as error:
+            entries.append(Entry(url, error=error, via=via))
+    return entries

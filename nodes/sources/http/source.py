@@ -1,0 +1,70 @@
+"""A source that plays a URL."""
+
+from collections.abc import Mapping
+
+from wavepipe.media.playlists.entries import Entry
+from wavepipe.media.urls import is_http, public_name
+from wavepipe.pipeline.chunk import CHUNK_SECONDS
+
+from ..arguments import check_seconds
+from ..file import TrackSource
+from .options import HttpOptions
+from .reader import HttpReader
+
+
+class HttpSource(TrackSource):
+    """Plays a file, an endless radio, HLS or a station's playlist, through a bad network.
+
+    A file resumes where it broke off. A radio reconnects, with an `Error` marker for each
+    outage, and sends its titles as `StreamMetadata("title", ...)`. `HttpOptions` describes the
+    options from `headers` to `live`; the rest are those of `FileSource`.
+    """
+
+    _reader: HttpReader
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        headers: Mapping[str, str] | None = None,
+        auth: tuple[str, str] | None = None,
+        charset: str | None = None,
+        buffer_seconds: float = 2.0,
+        timeout_seconds: float = 10.0,
+        retries: int | None = None,
+        live: bool | None = None,
+        start_seconds: float = 0.0,
+        strict: bool = True,
+        chunk_seconds: float = CHUNK_SECONDS,
+    ) -> None:
+        super().__init__()
+        url = str(url)
+        if not is_http(url):
+            raise ValueError(f"{public_name(url)!r} is not an http or https URL")
+        options = HttpOptions(
+            headers=dict(headers or {}),
+            auth=auth,
+            charset=charset,
+            buffer_seconds=buffer_seconds,
+            timeout_seconds=timeout_seconds,
+            retries=retries,
+            live=live,
+        )
+        self._reader = HttpReader(
+            Entry(url),
+            check_seconds("start_seconds", start_seconds),
+            options,
+            self.clock,
+            strict=strict,
+            chunk_seconds=check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False),
+        )
+
+    @property
+    def live(self) -> bool:  # type: ignore[override]
+        """Whether it is playing a radio."""
+        return self._reader.live
+
+    async def setup(self) -> None:
+        # It does not wait for the server, so a slow one holds up no other input of the graph.
+        self._reader.clock = self.clock
+        self._reader.start()

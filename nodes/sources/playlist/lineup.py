@@ -1,0 +1,100 @@
+"""Opens the coming tracks ahead of time, and closes those that are done with."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+
+from wavepipe.media.playlists.entries import Entry
+
+from ..reader import TrackReader
+from .queue import EntryQueue
+from .turns import Turn
+
+
+class Lineup:
+    """The turns from the one being read on. It owns their readers."""
+
+    def __init__(self, queue: EntryQueue, open_reader: Callable[[Entry, float], TrackReader]):
+        self.queue = queue
+        self.turns: deque[Turn] = deque()
+        self.skips = 0
+        """Skips that came before there was a track to apply them to."""
+        self._open_reader = open_reader
+        self._closing: set[asyncio.Task[None]] = set()
+        self._fetch: asyncio.Task[bool] | None = None
+
+    def new_turn(self, entry: Entry, start_seconds: float = 0.0) -> Turn:
+        return Turn(entry, self._open_reader(entry, start_seconds), start_seconds)
+
+    def open_ahead(self) -> None:
+        if len(self.turns) > 1:
+            self.turns[1].reader.start()
+        elif self._fetch is None:
+            self._fetch = asyncio.create_task(self._fetch_turn(), name="wavepipe next track")
+
+    async def current(self) -> Turn | None:
+        """The turn to read, or `None` at the end. Cancelling this loses nothing."""
+        while True:
+            if self._fetch is not None and self._fetch.done():
+                fetch, self._fetch = self._fetch, None
+                if not fetch.result() and not self.turns and not self.queue.has_more:
+                    return None
+            if not self.turns:
+                self.open_ahead()
+                assert self._fetch is not None
+                await asyncio.wait([self._fetch])
+            elif self.skips:
+                self.skips -= 1
+                self.queue.note_sound()
+                self.drop_current()
+            else:
+                # A reader that is closing may still hold the same track in the cache.
+                if self._closing and not self.turns[0].reader.has_started:
+                    await asyncio.wait(self._closing)
+                return self.turns[0]
+
+    async def _fetch_turn(self) -> bool:
+        entry = await self.queue.next()
+        if entry is not None:
+            self.turns.append(turn := self.new_turn(entry))
+            if len(self.turns) > 1:
+                turn.reader.start()
+        return entry is not None
+
+    def drop_current(self) -> None:
+        self._retire(self.turns.popleft())
+
+    def splice(self, entries: list[Entry]) -> None:
+        """Put `entries` in the place of the current turn."""
+        later = list(self.turns)[1:]
+        self.drop_current()
+        for turn in later:
+            self._retire(turn)
+        self.turns.clear()
+        self.queue.put_back(entries + [turn.entry for turn in later])
+
+    def rewind(self, first: Turn | None, heard: Turn, unheard: list[Turn]) -> None:
+        """Go on with `first`, if any, and then from the start of what follows `heard`."""
+        following = [turn for turn in dict.fromkeys([*unheard, *self.turns]) if turn is not heard]
+        old, self.turns = self.turns, deque([first] if first else [])
+        for turn in following:
+            # A pipe or a radio cannot begin again, so it goes on from where it is.
+            keep = turn in old and not (turn.was_read and turn.reader.can_seek)
+            self.turns.append(turn if keep else self.new_turn(turn.entry))
+        for turn in old:
+            if turn not in self.turns:
+                self._retire(turn)
+
+    def _retire(self, turn: Turn) -> None:
+        task = asyncio.create_task(turn.reader.close(), name="wavepipe close track")
+        self._closing.add(task)
+        task.add_done_callback(self._closing.discard)
+
+    async def close(self) -> None:
+        if self._fetch is not None:
+            self._fetch.cancel()
+            await asyncio.gather(self._fetch, return_exceptions=True)
+        while self.turns:
+            self.drop_current()
+        await asyncio.gather(*self._closing)
+        await self.queue.close()

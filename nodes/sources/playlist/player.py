@@ -1,0 +1,222 @@
+"""Sends one track after another, and starts afresh at a skip or a seek."""
+
+import asyncio
+import logging
+from dataclasses import replace
+
+from wavepipe.media.playlists.entries import Entry
+from wavepipe.pipeline import (
+    AudioChunk,
+    AudioError,
+    Control,
+    Error,
+    FormatError,
+    Item,
+    Output,
+    StreamMetadata,
+    TrackBoundary,
+    TrackMetadata,
+)
+from wavepipe.pipeline.waiting import outlast
+
+from ..http.reader import IsTrackListError
+from .crossfade import Crossfader
+from .lineup import Lineup
+from .replay_gain import ReplayGain, apply_replay_gain
+from .turns import History, Span, Turn
+
+logger = logging.getLogger("wavepipe")
+
+# The stream ends while this much is still to be heard, so that no sink is ever starved.
+_LAST_SECONDS = 0.3
+_STUCK_SECONDS = 0.25
+_NEXT_ENTRY_SECONDS = 0.5
+
+
+class Player:
+    def __init__(
+        self,
+        lineup: Lineup,
+        output: Output,
+        *,
+        strict: bool,
+        crossfade_seconds: float,
+        replay_gain: ReplayGain | None,
+    ) -> None:
+        self.paused = False
+        self.ended = False
+        self.tracks = self.failures = 0
+        self._lineup, self._output = lineup, output
+        self._strict, self._replay_gain = strict, replay_gain
+        self._fader = Crossfader(crossfade_seconds)
+        self._history = History()
+        self._task: asyncio.Task[None] | None = None
+        self._jumped = False
+        self._announced: tuple[Turn, TrackMetadata] | None = None
+        self._reannounces: tuple[Entry, TrackMetadata] | None = None
+        self._last_failure: AudioError | None = None
+        self._has_played = False
+
+    def heard(self) -> tuple[Span, float] | None:
+        """What is being heard, and how far into its track."""
+        seconds = self._output.seconds - self._output.pending_seconds
+        span = self._history.at(seconds)
+        if span is None:
+            return None
+        return (span, span.track_seconds + max(0.0, seconds - span.sent_seconds))
+
+    def jump(self, seconds: float | None) -> None:
+        """Leave what is being heard, for `seconds` in the same track or else for the next."""
+        heard = self.heard()
+        if heard is None:
+            self._lineup.skips += 1
+        else:
+            turn = heard[0].turn
+            again = None if seconds is None else self._lineup.new_turn(turn.entry, seconds)
+            self._lineup.rewind(again, turn, self._history.turns())
+            self._history.clear()
+            if again is not None:
+                again.reader.can_seek = True
+                self._history.begin(self._output.seconds, again, heard[0].metadata)
+            self._reannounces = None
+            if self._announced and (again or self._announced[0] is not turn):
+                self._reannounces = self._announced[0].entry, self._announced[1]
+        self._lineup.queue.note_sound()
+        self._fader.clear()
+        self._output.control(Control.FLUSH)
+        self._jumped = True
+        if self._task is not None:
+            self._task.cancel()
+
+    async def run(self) -> None:
+        try:
+            while True:
+                self._jumped = False
+                task = self._task = asyncio.create_task(self._play(), name="wavepipe playlist")
+                try:
+                    await asyncio.wait([task])
+                finally:
+                    task.cancel()
+                    await outlast(task)
+                    failure = None if task.cancelled() else task.exception()
+                if failure is not None:
+                    raise failure
+                if not self._jumped:
+                    return
+        finally:
+            self.ended = True
+
+    async def _play(self) -> None:
+        while turn := await self._next_turn():
+            self._report_failure()
+            try:
+                await self._play_turn(turn)
+            except IsTrackListError as found:
+                self._lineup.splice(found.entries)
+                continue
+            except _TrackError as failed:
+                if self._strict:
+                    raise failed.cause from failed.cause.__cause__
+                self.failures += 1
+                self._last_failure = failed.cause
+            else:
+                self._has_played = True
+                self.tracks += 1
+            self._lineup.drop_current()
+            await self._send(turn, self._fader.end_track())
+        await self._send_tail()
+        if self._has_played and not self._lineup.queue.ran_silent:
+            self._report_failure()
+        await self._wait_until_heard()
+        if self._last_failure is not None and not self._lineup.queue.has_more:
+            if self.failures > 1:
+                raise FormatError(f"no track could be played; the last: {self._last_failure}")
+            raise self._last_failure
+        # An entry that came meanwhile still plays.
+        self._jumped = self._lineup.queue.has_more
+
+    async def _next_turn(self) -> Turn | None:
+        """A tail waits a little for a track to fade into, but not until the listener runs dry."""
+        if self._fader.has_tail or self._last_failure is not None:
+            patience = max(_NEXT_ENTRY_SECONDS, self._output.pending_seconds - _LAST_SECONDS)
+            try:
+                async with asyncio.timeout(_NEXT_ENTRY_SECONDS if self._last_failure else patience):
+                    return await self._lineup.current()
+            except TimeoutError:
+                self._report_failure()
+                await self._send_tail()
+        return await self._lineup.current()
+
+    def _report_failure(self) -> None:
+        """It waits until now, since the failure of the only track is the playlist's own."""
+        if self._last_failure is not None:
+            error, self._last_failure = self._last_failure, None
+            logger.warning("%s", error)
+            self._output.send_nowait(Error(str(error)))
+
+    async def _play_turn(self, turn: Turn) -> None:
+        reader, gain_db, sounded = turn.reader, 0.0, False
+        reader.pending_seconds = lambda: self._output.pending_seconds
+        while True:
+            try:
+                item = await reader.read()
+            except IsTrackListError:
+                raise
+            except AudioError as error:
+                raise _TrackError(error) from None
+            if item is None:
+                return
+            turn.was_read = True
+            if isinstance(item, AudioChunk):
+                if not sounded:
+                    sounded = True
+                    self._lineup.queue.note_sound()
+                if reader.is_decoded:
+                    self._lineup.open_ahead()
+                item = item.set_gain_db(gain_db) if gain_db else item
+            elif isinstance(item, TrackBoundary):
+                metadata = replace(item.metadata, title=item.metadata.title or turn.entry.title)
+                if self._replay_gain:
+                    metadata, gain_db = apply_replay_gain(metadata, self._replay_gain)
+                item = TrackBoundary(metadata)
+            await self._send(turn, self._fader.push(item))
+
+    async def _send_tail(self) -> None:
+        for item in self._fader.take_tail():
+            await self._output.send(item)
+
+    async def _send(self, turn: Turn, items: list[Item]) -> None:
+        for item in items:
+            if isinstance(item, TrackBoundary):
+                self.heard()
+                self._history.begin(self._output.seconds, turn, item.metadata)
+                # A seek, or a skip to a track whose marker is on its way, begins no new track.
+                repeated = self._reannounces == (turn.entry, item.metadata)
+                self._announced, self._reannounces = (turn, item.metadata), None
+                if repeated:
+                    continue
+            elif isinstance(item, StreamMetadata) and item.key == "title" and self.heard():
+                self._history.retitle(self._output.seconds, item.value)
+            await self._output.send(item)
+
+    async def _wait_until_heard(self) -> None:
+        """Nothing can be sent after the end, so put it off while a seek is still possible."""
+        loop, nap_seconds = asyncio.get_running_loop(), 0.001
+        least, since = float("inf"), loop.time()
+        while (pending := self._output.pending_seconds) > _LAST_SECONDS:
+            if self._lineup.queue.has_more:
+                return
+            if pending < least or self.paused:
+                least, since = pending, loop.time()
+            elif loop.time() - since > _STUCK_SECONDS:
+                # Some node holds its audio until the end comes.
+                return
+            # This watches other nodes, not the time, so it does not use the graph's clock.
+            await asyncio.sleep(nap_seconds := min(2 * nap_seconds, 0.05))
+
+
+class _TrackError(Exception):
+    """Tells a track's own failure from one in sending it."""
+
+    def __init__(self, cause: AudioError) -> None:
+        self.cause = cause

@@ -1,0 +1,146 @@
+"""Decides which entry comes next."""
+
+import asyncio
+import os
+import random
+from collections import deque
+from collections.abc import AsyncIterable, Iterable
+from typing import TypeAlias
+
+from wavepipe.media.playlists.entries import Entry, Expansion
+from wavepipe.media.playlists.lists import check_count
+from wavepipe.pipeline import AudioError
+from wavepipe.pipeline.waiting import Signal
+from wavepipe.pipeline.worker import Worker
+
+Location: TypeAlias = str | os.PathLike[str]
+
+
+def expand(locations: Iterable[str]) -> Expansion:
+    expansion = Expansion()
+    for location in locations:
+        expansion.add(location)
+    return expansion
+
+
+class EntryQueue:
+    """The given inputs, then those that are added; then, with `loop`, all of them again."""
+
+    def __init__(
+        self,
+        inputs: Location | Iterable[Location] | AsyncIterable[Location],
+        *,
+        loop: bool,
+        shuffle: bool,
+        keep_open: bool,
+    ) -> None:
+        self.is_waiting = False
+        """Whether the next entry depends on someone adding one."""
+        self._loop, self._shuffle, self._keep_open = loop, shuffle, keep_open
+        self._feed = aiter(inputs) if isinstance(inputs, AsyncIterable) else None
+        self._given: list[str] = []
+        if isinstance(inputs, str | os.PathLike):
+            self._given.append(os.fspath(inputs))
+        elif not isinstance(inputs, AsyncIterable):
+            for each in inputs:
+                self._given.append(os.fspath(each))
+                check_count(len(self._given), "the playlist")
+        self._added: deque[str] = deque()
+        self._ahead: deque[Entry] = deque()
+        self._round: list[Entry] = []
+        self._last: Entry | None = None
+        self._round_sounded = False
+        self._changed = Signal()
+        self._pull: asyncio.Task[None] | None = None
+        self._disk = Worker()
+
+    def __len__(self) -> int:
+        return len(self._ahead) + len(self._added)
+
+    async def open(self) -> None:
+        """Read the folders and lists. Raises if they pass a limit."""
+        if self._given:
+            self._admit((await self._disk.submit(expand, self._given)).entries)
+
+    def add(self, location: str) -> None:
+        check_count(len(self) + 1, "the playlist")
+        self._added.append(location)
+        self._changed.notify()
+
+    def put_back(self, entries: list[Entry]) -> None:
+        self._ahead.extendleft(reversed(entries))
+
+    def note_sound(self) -> None:
+        """Say that a track has played, and so that another round is worth trying."""
+        self._round_sounded = True
+
+    @property
+    def has_more(self) -> bool:
+        return bool(len(self)) or (self._round_sounded and bool(self._round))
+
+    @property
+    def ran_silent(self) -> bool:
+        """Whether it was to loop, but a whole round gave no sound."""
+        return bool(self._round) and not self._round_sounded
+
+    async def next(self) -> Entry | None:
+        """The next entry, or `None` at the end. Cancelling this loses nothing."""
+        while not self._ahead:
+            if self._added:
+                self._admit(await self._expand_one(self._added[0]))
+                self._added.popleft()
+            elif self._pull is not None and self._pull.done():
+                pull, self._pull = self._pull, None
+                pull.result()
+            elif self._feed is not None:
+                self._pull = self._pull or asyncio.create_task(self._pull_one())
+                await self._wait()
+            elif self._round_sounded and self._round:
+                entries, self._round, self._round_sounded = self._round, [], False
+                self._admit(entries)
+            elif self._keep_open:
+                await self._wait()
+            else:
+                return None
+        self._last = self._ahead.popleft()
+        return self._last
+
+    async def _wait(self) -> None:
+        self.is_waiting = True
+        try:
+            await self._changed.wait()
+        finally:
+            self.is_waiting = False
+
+    async def _expand_one(self, location: str) -> list[Entry]:
+        try:
+            return (await self._disk.submit(expand, [location])).entries
+        except AudioError as error:
+            return [Entry(location, error=error)]
+
+    async def _pull_one(self) -> None:
+        assert self._feed is not None
+        try:
+            self._added.append(os.fspath(await anext(self._feed)))
+        except StopAsyncIteration:
+            self._feed = None
+        finally:
+            self._changed.notify()
+
+    def _admit(self, entries: list[Entry]) -> None:
+        if self._shuffle:
+            random.shuffle(entries)
+            if len(entries) > 1 and entries[0] is self._last:
+                entries.append(entries.pop(0))
+        if self._loop:
+            check_count(len(self._round) + len(entries), "the playlist")
+            self._round += [entry for entry in entries if entry.location != "-"]
+        self._ahead += entries
+
+    async def close(self) -> None:
+        if self._pull is not None:
+            self._pull.cancel()
+            await asyncio.gather(self._pull, return_exceptions=True)
+        if close_feed := getattr(self._feed, "aclose", None):
+            await close_feed()
+        await self._disk.close()

@@ -1,0 +1,166 @@
+"""A source that plays many tracks."""
+
+import os
+from collections.abc import AsyncIterable, Iterable, Mapping
+from pathlib import Path
+
+from wavepipe.media import TrackCache
+from wavepipe.media.playlists.entries import Entry
+from wavepipe.media.urls import is_http, url_scheme
+from wavepipe.pipeline import Control, Inputs, Output, Source, StopReason, TrackMetadata
+from wavepipe.pipeline.chunk import CHUNK_SECONDS
+
+from ..arguments import check_seconds
+from ..http.options import HttpOptions
+from ..http.reader import HttpReader
+from ..reader import FailedReader, FileReader, TrackReader
+from .cached import CachingReader
+from .lineup import Lineup
+from .player import Player
+from .queue import EntryQueue, Location, expand
+from .replay_gain import ReplayGain
+
+_MAX_CROSSFADE_SECONDS = 60.0
+
+
+class PlaylistSource(Source):
+    """Plays files, URLs, folders and M3U or PLS lists, one after another with no gap.
+
+    `inputs` is one of those, several, or an async iterable of them. A bad track is an `Error`
+    marker and a warning, or with `strict` fails the graph. With `keep_open` it waits at the end
+    for `add`. URLs are fetched with the options in `http`, and through `cache` if there is one.
+
+    The controls act on what is being heard, however much is queued after it. Call them on the
+    event loop.
+    """
+
+    def __init__(
+        self,
+        inputs: Location | Iterable[Location] | AsyncIterable[Location] = (),
+        *,
+        loop: bool = False,
+        shuffle: bool = False,
+        keep_open: bool = False,
+        crossfade_seconds: float = 0.0,
+        replay_gain: ReplayGain | None = None,
+        strict: bool = False,
+        cache: TrackCache | None = None,
+        http: HttpOptions | None = None,
+        chunk_seconds: float = CHUNK_SECONDS,
+    ) -> None:
+        super().__init__()
+        if replay_gain not in (None, "track", "album"):
+            raise ValueError(f"replay_gain must be 'track', 'album' or None, not {replay_gain!r}")
+        if check_seconds("crossfade_seconds", crossfade_seconds) > _MAX_CROSSFADE_SECONDS:
+            raise ValueError(f"crossfade_seconds must be at most 60, not {crossfade_seconds}")
+        self._strict, self._cache, self._http = strict, cache, http or HttpOptions()
+        self._chunk_seconds = check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False)
+        self._queue = EntryQueue(inputs, loop=loop, shuffle=shuffle, keep_open=keep_open)
+        self._lineup = Lineup(self._queue, self._open_reader)
+        self._player = Player(
+            self._lineup,
+            self._wiring.output,
+            strict=strict,
+            crossfade_seconds=crossfade_seconds,
+            replay_gain=replay_gain,
+        )
+
+    @staticmethod
+    def files(inputs: Iterable[Location]) -> list[Path]:
+        """The local tracks and playlist files that `inputs` stand for. It reads the disk."""
+        found = expand(os.fspath(each) for each in inputs)
+        names = [entry.location for entry in found.entries] + found.lists
+        return [Path(name) for name in dict.fromkeys(names) if name != "-" and not url_scheme(name)]
+
+    def add(self, location: Location) -> None:
+        """Put a file, URL, folder or list at the end."""
+        self._queue.add(os.fspath(location))
+
+    def skip(self) -> None:
+        """Go to the track after the one being heard. After the last, the stream ends."""
+        if not self._player.ended:
+            self._player.jump(None)
+        else:
+            self._wiring.output.control(Control.FLUSH)
+
+    def seek(self, seconds: float) -> bool:
+        """Go to `seconds` in the track being heard; past its end, that is the next track.
+
+        Returns whether it could: not in a radio or a pipe, nor before a track has begun.
+        """
+        check_seconds("seconds", seconds)
+        heard = self._player.heard()
+        if self._player.ended or heard is None or not heard[0].turn.reader.can_seek:
+            return False
+        self._player.jump(seconds)
+        return True
+
+    def pause(self) -> None:
+        """Stop the sound at every sink that keeps time. Nothing is lost."""
+        self._player.paused = True
+        self._wiring.output.control(Control.PAUSE)
+
+    def resume(self) -> None:
+        self._player.paused = False
+        self._wiring.output.control(Control.RESUME)
+
+    @property
+    def paused(self) -> bool:
+        return self._player.paused
+
+    @property
+    def current(self) -> TrackMetadata | None:
+        """The track being heard. For a radio, its `title` is what is playing now."""
+        heard = self._player.heard()
+        return heard[0].metadata if heard else None
+
+    @property
+    def position_seconds(self) -> float:
+        """How far into `current` the listener is."""
+        heard = self._player.heard()
+        return heard[1] if heard else 0.0
+
+    @property
+    def live(self) -> bool:  # type: ignore[override]
+        """Whether it is playing a radio, or waiting for more entries."""
+        turns = self._lineup.turns
+        return turns[0].reader.live if turns else self._queue.is_waiting
+
+    async def setup(self) -> None:
+        await self._queue.open()
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        await self._player.run()
+
+    async def cleanup(self, reason: StopReason) -> None:
+        await self._lineup.close()
+
+    def counters(self) -> Mapping[str, float]:
+        turns = self._lineup.turns
+        return (turns[0].reader.counters() if turns else {}) | {
+            "tracks": self._player.tracks,
+            "failed_tracks": self._player.failures,
+            "queued_tracks": len(self._queue) + max(0, len(turns) - 1),
+        }
+
+    def _open_reader(self, entry: Entry, start_seconds: float) -> TrackReader:
+        strict, chunk_seconds = self._strict, self._chunk_seconds
+        if entry.error is not None:
+            return FailedReader(entry.error)
+        if not (is_http(entry.location) or entry.is_hls):
+            return FileReader(
+                entry.location, start_seconds, strict=strict, chunk_seconds=chunk_seconds
+            )
+        kind = CachingReader if self._cache and is_http(entry.location) else HttpReader
+        reader = kind(
+            entry,
+            start_seconds,
+            self._http,
+            self.clock,
+            strict=strict,
+            chunk_seconds=chunk_seconds,
+            hand_back_lists=True,
+        )
+        if self._cache and isinstance(reader, CachingReader):
+            reader.cache = self._cache
+        return reader

@@ -1,0 +1,116 @@
+"""A sink that keeps each whole track."""
+
+import os
+from collections.abc import Callable, Mapping
+
+from wavepipe.media import TrackCache
+from wavepipe.media.cache.writer import TrackWriter
+from wavepipe.pipeline import (
+    AudioChunk,
+    EndOfStream,
+    Error,
+    Inputs,
+    Item,
+    Output,
+    Sink,
+    StopReason,
+    TrackBoundary,
+    TrackMetadata,
+)
+from wavepipe.pipeline.topology import parents, reach
+
+# A lossy file's header may count the encoder's padding, or not.
+_SLACK_SECONDS = 0.06
+
+
+def default_key(track: TrackMetadata) -> str:
+    """The location, if that is a whole file. A radio's tracks all share one."""
+    if track.location and track.duration_seconds is not None:
+        return track.location
+    name = " - ".join(filter(None, (track.artist, track.title)))
+    return f"{track.location or ''} {name or os.urandom(8).hex()}".strip()
+
+
+class FlacCacheSink(Sink):
+    """Stores each track in `cache` as a FLAC file, with its tags and cover.
+
+    `key` names a track, or returns `None` to leave it out. A track that was stopped, skipped,
+    sought in, damaged or joined midway is not kept.
+    """
+
+    def __init__(
+        self, cache: TrackCache, *, key: Callable[[TrackMetadata], str | None] = default_key
+    ) -> None:
+        super().__init__()
+        self.keys: list[str] = []
+        """The keys of the tracks that it has stored, each added once it is whole."""
+        self._cache, self._key = cache, key
+        self._writer: TrackWriter | None = None
+        self._expected_seconds: float | None = None
+        self._in_step = False
+        self._discarded = 0
+
+    async def process(self, inputs: Inputs, output: Output) -> None:
+        channel, losses = inputs.only, (0, 0)
+        while segments := await channel.receive_all():
+            before, losses = losses, (channel.flushes, channel.dropped_frames)
+            lost = losses != before
+            items = [segment.item for segment in segments]
+            live = any(node.live for node in reach([self], parents))
+            await self.run_in_thread(self._store, items, lost, live, inputs.draining)
+
+    async def cleanup(self, reason: StopReason) -> None:
+        await self.run_in_thread(self._end_track, whole=False)
+
+    def counters(self) -> Mapping[str, float]:
+        return {"stored_tracks": len(self.keys), "discarded_tracks": self._discarded}
+
+    def _store(self, items: list[Item], lost: bool, live: bool, stopped: bool) -> None:
+        if lost:
+            self._end_track(whole=False)
+        chunks: list[AudioChunk] = []
+        for item in [*items, None]:
+            if isinstance(item, AudioChunk):
+                chunks.append(item)
+                continue
+            if self._writer is not None and chunks:
+                self._writer.write(chunks)
+            chunks = []
+            if isinstance(item, Error):
+                # After a track's last sample, it is about the next one.
+                self._end_track(whole=self._has_every_sample())
+                self._in_step = False
+            elif isinstance(item, EndOfStream):
+                self._end_track(whole=self._has_every_sample() or not (stopped or live))
+            elif isinstance(item, TrackBoundary):
+                self._end_track(whole=True)
+                unsure = item.metadata.duration_seconds is None
+                # A radio is joined in mid-track, and a loss may have been in this one.
+                if not (unsure and (lost or (live and not self._in_step))):
+                    self._begin_track(item.metadata)
+                self._in_step = True
+
+    def _has_every_sample(self) -> bool:
+        if self._writer is None or self._expected_seconds is None:
+            return False
+        return self._writer.seconds >= self._expected_seconds - 1e-6
+
+    def _begin_track(self, metadata: TrackMetadata) -> None:
+        key = self._key(metadata)
+        self._writer = None if key is None else TrackWriter(self._cache, key, metadata)
+        self._expected_seconds = metadata.duration_seconds
+
+    def _end_track(self, *, whole: bool) -> None:
+        writer, self._writer = self._writer, None
+        if writer is None:
+            return
+        try:
+            expected = self._expected_seconds
+            if not whole or (
+                expected is not None and abs(writer.seconds - expected) > _SLACK_SECONDS
+            ):
+                self._discarded += 1
+            elif writer.commit():
+                self.keys.append(writer.key)
+        finally:
+            writer.close()

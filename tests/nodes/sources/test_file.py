@@ -1,0 +1,55 @@
+import asyncio
+import io
+import os
+
+import numpy as np
+import pytest
+
+import wavepipe as wp
+from support.audio_files import collect, encode, noise, write_wav
+from wavepipe.testing import check_node
+
+MUSIC = noise(1)
+
+
+@pytest.mark.parametrize(
+    "name", ["東京 Ночь.mp3", "- a b", "http:a.wav", "100%.txt", "\udce9.flac"]
+)
+async def test_any_name_opens_whatever_its_extension(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    encode(tmp_path / "a.flac", MUSIC).rename(name)
+    for source in (wp.FileSource(name), wp.PlaylistSource(name)):
+        np.testing.assert_array_equal((await collect(source)).samples, MUSIC)
+
+
+async def test_the_sources_keep_the_stream_rules(tmp_path):
+    path = encode(tmp_path / "a.flac", MUSIC)
+    await check_node(lambda: wp.FileSource(path))
+    await check_node(lambda: wp.PlaylistSource([path, path], loop=True))
+
+
+async def test_a_file_object_is_read_from_where_it_stands_and_left_open(tmp_path):
+    file = io.BytesIO(b"junk" + write_wav(tmp_path / "a.wav", MUSIC).read_bytes())
+    file.seek(4)
+    np.testing.assert_array_equal((await collect(wp.FileSource(file))).samples, MUSIC)
+    assert not file.closed
+
+
+async def test_a_bad_file_is_refused_before_the_graph_starts(tmp_path):
+    for path, cause in ((tmp_path / "gone", "No such file"), (tmp_path, "Is a directory")):
+        with pytest.raises(wp.AudioIOError, match=f"{path}: {cause}"):
+            async with (wp.FileSource(path) | wp.AudioSink()).start():
+                pytest.fail("it started")
+
+
+async def test_a_pipe_that_nobody_writes_to_can_be_cancelled(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(collect(wp.FileSource(tmp_path / "pipe")), 0.1)
+
+
+async def test_a_file_that_is_cut_short_gives_what_it_holds_and_then_fails(tmp_path):
+    data, sink = write_wav(tmp_path / "a.wav", MUSIC).read_bytes(), wp.AudioSink()
+    with pytest.raises(wp.FormatError, match=r"cut short at 0\.500 s of 1\.000 s"):
+        await (wp.FileSource(io.BytesIO(data[: -MUSIC.nbytes // 2])) | sink).run()
+    np.testing.assert_array_equal(sink.samples, MUSIC[: len(MUSIC) // 2])
