@@ -1,0 +1,86 @@
+"""`wavepipe play`."""
+
+import asyncio
+import sys
+from typing import Literal
+
+import click
+
+import wavepipe as wp
+from wavepipe.devices import Config
+
+from ..device_options import device_options
+from ..running import run_until_signal
+
+# Skips and seeks overtake the queues, so long chunks cost no delay, and they save CPU time.
+_CHUNK_SECONDS = 0.25
+
+
+def _check_crossfade(context: click.Context, option: click.Parameter, seconds: float) -> float:
+    if not 0 <= seconds <= 60:
+        raise click.BadParameter(f"{seconds} is not a number from 0 to 60")
+    return seconds
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("--loop", is_flag=True, help="Start again at the end.")
+@click.option("--shuffle", is_flag=True, help="Play in a random order.")
+@click.option(
+    "--crossfade",
+    default=0.0,
+    metavar="SECONDS",
+    callback=_check_crossfade,
+    help="Fade each track into the next.",
+)
+@click.option("--replay-gain", type=click.Choice(["track", "album"]), help="Even out the levels.")
+@click.option("--charset", metavar="NAME", help="The code page of a radio's titles.")
+@device_options
+def command(
+    inputs: tuple[str, ...],
+    loop: bool,
+    shuffle: bool,
+    crossfade: float,
+    replay_gain: Literal["track", "album"] | None,
+    charset: str | None,
+    config: Config,
+) -> None:
+    """Play the inputs on a sound device.
+
+    INPUT is a file, a folder, a playlist, a URL, or - for standard input. On a terminal: space
+    pauses, n skips, left and right seek, up and down set the volume, and q quits.
+    """
+    try:
+        http = wp.HttpOptions(charset=charset)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--charset") from None
+    source = wp.PlaylistSource(
+        inputs,
+        loop=loop,
+        shuffle=shuffle,
+        crossfade_seconds=crossfade,
+        replay_gain=replay_gain,
+        http=http,
+        chunk_seconds=_CHUNK_SECONDS,
+    )
+    run_until_signal(_play(source, wp.DeviceSink(config)))
+
+
+async def _play(source: wp.PlaylistSource, sink: wp.DeviceSink) -> None:
+    async with (source | sink).start() as handle:
+        if not sys.stderr.isatty():
+            await handle.wait()
+            return
+        from ..now_playing import NowPlaying
+
+        ending = asyncio.create_task(handle.wait())
+        display = asyncio.create_task(NowPlaying(source, sink, quit=ending.cancel).run())
+        try:
+            done, _ = await asyncio.wait([ending, display], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            ending.cancel()
+            display.cancel()
+            await asyncio.gather(ending, display, return_exceptions=True)
+        for task in done:
+            if not task.cancelled():
+                task.result()
