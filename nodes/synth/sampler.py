@@ -54,7 +54,7 @@ class SamplerPatch:
             self._loop_frames = stop - start
             ending = audio[start + np.arange(2 * _PADDING) % self._loop_frames]
             audio = audio[:stop]
-        self._samples = np.ascontiguousarray(np.concatenate([silence, audio, ending]))
+        self._samples = np.ascontiguousarray(np.concatenate([silence, audio, ending]).T)
         self._rate = rate
         self._root_tone = root_tone
         self._envelope = envelope or _AS_RECORDED
@@ -97,7 +97,7 @@ class _SamplerVoice:
         self._vibrato_phase, self._vibrato_step = 0, vibrato_step(note.rate)
 
     def render(self, frames: int) -> Samples:
-        channels = self._samples.shape[1]
+        channels = len(self._samples)
         samples = np.empty((frames, channels), np.float32)
         played, self._position, self._vibrato_phase = _kernels.play_sample(
             samples,

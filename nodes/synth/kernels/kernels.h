@@ -40,9 +40,11 @@ typedef struct {
     double release_factor;
 } limiter;
 
-enum { SINC_CROSSINGS = 8, MAX_STRETCH = 4, SAMPLE_PADDING = SINC_CROSSINGS * MAX_STRETCH + 1 };
+/* A sample is one channel after the other, each with room at both ends for the widest filter. */
+enum { SINC_CROSSINGS = 8, SAMPLE_PADDING = 4 * SINC_CROSSINGS + 1 };
 
-void prepare_sinc(void);
+/* Must come before `play_sample`. */
+void prepare_filters(void);
 
 /* `table` is one cycle as 2^bits + 1 pairs: the mellow wave, and what the bright wave adds. */
 void oscillate(float *out, ptrdiff_t frames, const float *table, int bits, oscillator *, vibrato *);

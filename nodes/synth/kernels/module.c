@@ -49,7 +49,10 @@ static PyObject *py_play_sample(PyObject *Py_UNUSED(module), PyObject *args) {
                      head.position < 0x1p62 && head.loop_frames >= 0.0 &&
                      head.end - head.loop_frames >= SAMPLE_PADDING);
     }
-    if (ok) frames = play_sample(out.buf, frames_in(&out, channels), sample.buf, channels, &head, &v);
+    if (ok) {
+        prepare_filters();
+        frames = play_sample(out.buf, frames_in(&out, channels), sample.buf, channels, &head, &v);
+    }
     PyBuffer_Release(&out);
     PyBuffer_Release(&sample);
     return ok ? Py_BuildValue("ndI", (Py_ssize_t)frames, head.position, v.phase) : NULL;
@@ -107,7 +110,6 @@ static struct PyModuleDef definition = {
     .m_base = PyModuleDef_HEAD_INIT, .m_name = "_kernels", .m_size = -1, .m_methods = functions};
 
 PyMODINIT_FUNC PyInit__kernels(void) {
-    prepare_sinc();
     PyObject *module = PyModule_Create(&definition);
     if (module && PyModule_AddIntMacro(module, SAMPLE_PADDING) < 0) Py_CLEAR(module);
     return module;

@@ -3,19 +3,45 @@
 
 #include "kernels.h"
 
-enum { SINC_STEPS = 512 };
+enum { PHASES = 64, LANES = 8, FILTERS = 9, MAX_TAPS = 2 * (SAMPLE_PADDING - 1) };
 static const double PI = 3.14159265358979323846;
 
-/* Half of a windowed sinc, then zeros for the taps that fall just outside it. */
-static float sinc[(SINC_CROSSINGS + 2) * SINC_STEPS];
+/* A windowed sinc at each position between two frames. Played faster, a sample needs a wider one,
+ * whose lower cutoff keeps aliases out. There is one for each quarter of two octaves. */
+static struct {
+    double stretch;
+    int taps;
+    float weights[(PHASES + 1) * MAX_TAPS];
+} filters[FILTERS];
 
-void prepare_sinc(void) {
-    sinc[0] = 1.0f;
-    for (int i = 1; i < SINC_CROSSINGS * SINC_STEPS; i++) {
-        double x = PI * i / SINC_STEPS, w = x / SINC_CROSSINGS;
-        double blackman = 0.42 + 0.5 * cos(w) + 0.08 * cos(2 * w);
-        sinc[i] = i % SINC_STEPS ? (float)(sin(x) / x * blackman) : 0.0f;
+static double windowed_sinc(double at) {
+    if (at == floor(at) || fabs(at) > SINC_CROSSINGS) return at == 0.0;
+    double x = PI * at, w = x / SINC_CROSSINGS;
+    return sin(x) / x * (0.42 + 0.5 * cos(w) + 0.08 * cos(2 * w));
+}
+
+void prepare_filters(void) {
+    if (filters[0].taps) return;
+    for (int f = 0; f < FILTERS; f++) {
+        double stretch = filters[f].stretch = exp2(f / 4.0);
+        int taps = filters[f].taps = LANES * (int)ceil(2 * SINC_CROSSINGS * stretch / LANES - 1e-9);
+        for (int i = 0; i < (PHASES + 1) * taps; i++) {
+            double at = (i % taps + 1 - taps / 2) - (double)(i / taps) / PHASES;
+            filters[f].weights[i] = (float)(windowed_sinc(at / stretch) / stretch);
+        }
     }
+}
+
+/* The sums are kept in lanes, so that they can be vectors and yet add up in one order. */
+static inline float convolve(const float *frames, const float *weights, int taps, float between) {
+    float sums[LANES] = {0};
+    for (int tap = 0; tap < taps; tap += LANES, frames += LANES, weights += LANES) {
+#pragma GCC unroll 1 /* unrolled, it is left scalar */
+        for (int k = 0; k < LANES; k++) {
+            sums[k] += frames[k] * (weights[k] + between * (weights[taps + k] - weights[k]));
+        }
+    }
+    return ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
 }
 
 /* The next frame's factor on the frequency. Two parabolas stand in for a sine. */
@@ -46,10 +72,10 @@ void oscillate(float *out, ptrdiff_t frames, const float *table, int bits, oscil
 
 ptrdiff_t play_sample(float *out, ptrdiff_t frames, const float *sample, int channels,
                       playhead *head, vibrato *v) {
-    /* Played faster, the sinc widens, which lowers its cutoff and keeps aliases out. */
-    double stretch = fmin(fmax(head->step, 1.0), MAX_STRETCH);
-    int reach = (int)ceil(SINC_CROSSINGS * stretch);
-    float spacing = (float)(SINC_STEPS / stretch), gain = (float)(1.0 / stretch);
+    int f = 0;
+    while (f < FILTERS - 1 && filters[f].stretch < head->step) f++;
+    int taps = filters[f].taps;
+    ptrdiff_t length = (ptrdiff_t)head->end + SAMPLE_PADDING;
     for (ptrdiff_t i = 0; i < frames; i++) {
         if (head->position >= head->end) {
             if (head->loop_frames == 0.0) return i;
@@ -57,17 +83,12 @@ ptrdiff_t play_sample(float *out, ptrdiff_t frames, const float *sample, int cha
                              fmod(head->position - head->end, head->loop_frames);
         }
         ptrdiff_t whole = (ptrdiff_t)head->position;
-        float between = (float)(head->position - (double)whole), left = 0.0f, right = 0.0f;
-        for (int tap = 1 - reach; tap <= reach; tap++) {
-            float distance = fabsf((float)tap - between) * spacing;
-            int k = (int)distance;
-            float weight = sinc[k] + (distance - (float)k) * (sinc[k + 1] - sinc[k]);
-            const float *frame = sample + (whole + tap) * channels;
-            left += weight * frame[0];
-            if (channels == 2) right += weight * frame[1];
+        double phase = (head->position - (double)whole) * PHASES;
+        const float *weights = filters[f].weights + (int)phase * taps;
+        for (int channel = 0; channel < channels; channel++) {
+            const float *around = sample + channel * length + whole + 1 - taps / 2;
+            out[i * channels + channel] = convolve(around, weights, taps, (float)(phase - (int)phase));
         }
-        out[i * channels] = left * gain;
-        if (channels == 2) out[i * 2 + 1] = right * gain;
         head->position += head->step * wobble(v);
     }
     return frames;
