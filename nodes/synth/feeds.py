@@ -1,9 +1,12 @@
 """Files and iterators as messages at frames."""
 
 import math
+import os
 from collections.abc import AsyncGenerator, AsyncIterable, Iterable
 from numbers import Real
 from typing import TypeAlias, TypeGuard, TypeVar
+
+from wavepipe.devices import DeviceStream, DuplexDevice, MidiEvent
 
 from .messages import Message, message_bytes
 from .score import Score
@@ -11,6 +14,15 @@ from .score import Score
 T = TypeVar("T")
 
 TimedMessage: TypeAlias = tuple[float, Message]
+Midi: TypeAlias = (
+    str
+    | os.PathLike[str]
+    | Iterable[TimedMessage]
+    | AsyncIterable[TimedMessage]
+    | AsyncIterable[Message | MidiEvent]
+    | DuplexDevice
+    | DeviceStream
+)
 Cue: TypeAlias = tuple[int, bytes]
 
 # Active Sensing, which changes nothing: a cue that only marks a time.

@@ -42,6 +42,14 @@ def general_midi_patch(note: SynthNote) -> SynthVoice:
     return (drum_patch(note.tone) if note.percussion else _family(note.program // 8))(note)
 
 
+def prepare_general_midi() -> None:
+    """Build every sound now, so that no first note is late."""
+    for tone in range(128):
+        drum_patch(tone)
+    for index in range(len(_FAMILIES)):
+        _family(index)
+
+
 @functools.cache
 def _family(index: int) -> OscillatorPatch:
     harmonics, attack, decay, sustain, release, mellow = _FAMILIES[index]

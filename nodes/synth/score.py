@@ -2,16 +2,18 @@
 
 import os
 import stat
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from operator import itemgetter
+from pathlib import Path
 
-from wavepipe.pipeline import FormatError
+from wavepipe.pipeline import FormatError, TrackMetadata
 
 from .messages import NOTE_OFF, NOTE_ON
 from .smf import META, Header, read_events, split_tracks
 
-MAX_FILE_BYTES = 16 << 20
+MAX_FILE_BYTES = 8 << 20
 MAX_EVENTS = 1_000_000
 _SET_TEMPO, _TRACK_NAME = b"\xff\x51", b"\xff\x03"
 _DEFAULT_TEMPO = 500_000
@@ -26,28 +28,41 @@ class Score:
     end: int
     units_per_second: int
     title: str | None
+    path: str = ""
 
     @property
     def seconds(self) -> float:
         return self.end / self.units_per_second
 
+    @property
+    def metadata(self) -> TrackMetadata:
+        title = self.title or Path(self.path).stem
+        return TrackMetadata(title=title, duration_seconds=self.seconds, location=self.path)
+
     def frame_at(self, time: int, rate: int) -> int:
         return (2 * time * rate + self.units_per_second) // (2 * self.units_per_second)
 
 
-def load_score(path: str) -> Score:
+def load_score(path: str, max_seconds: float, is_abandoned: Callable[[], bool]) -> Score:
     # Opening a named pipe could block for ever.
     if stat.S_ISFIFO(os.stat(path).st_mode):
         raise FormatError(f"{path}: a MIDI file cannot be read from a pipe")
     with open(path, "rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)
     try:
-        return parse_score(data)
+        score = parse_score(data, is_abandoned)
     except FormatError as error:
         raise FormatError(f"{path}: {error.message}") from None
+    if score.seconds > max_seconds:
+        raise FormatError(
+            f"{path}: it lasts {score.seconds:,.0f} s, more than the limit of "
+            f"{max_seconds:,.10g} s; raise the maximum seconds to play it"
+        )
+    return replace(score, path=path)
 
 
-def parse_score(data: bytes) -> Score:
+def parse_score(data: bytes, is_abandoned: Callable[[], bool] = lambda: False) -> Score:
+    """The largest files take seconds, so this gives up once nobody waits for it."""
     if len(data) > MAX_FILE_BYTES:
         raise FormatError(
             f"not a MIDI file, or larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
@@ -57,7 +72,7 @@ def parse_score(data: bytes) -> Score:
     follows_tempo = not header.division & 0x8000
     events: list[tuple[int, bytes]] = []
     time = last_tick = 0
-    merged, title = _merge(header)
+    merged, title = _merge(header, is_abandoned)
     for tick, event in merged:
         time += (tick - last_tick) * units_per_tick
         last_tick = tick
@@ -83,7 +98,9 @@ def _time_base(division: int) -> tuple[int, int]:
     return frame_rate.numerator * ticks, frame_rate.denominator
 
 
-def _merge(header: Header) -> tuple[list[tuple[int, bytes]], str | None]:
+def _merge(
+    header: Header, is_abandoned: Callable[[], bool]
+) -> tuple[list[tuple[int, bytes]], str | None]:
     """Every track's events by tick, and the name of the first track, which is the piece's."""
     merged: list[tuple[int, bytes]] = []
     title, start = None, 0
@@ -93,6 +110,8 @@ def _merge(header: Header) -> tuple[list[tuple[int, bytes]], str | None]:
             merged.append((start, _SET_TEMPO + _DEFAULT_TEMPO.to_bytes(3)))
         for tick, event in read_events(track, number):
             merged.append((start + tick, event))
+            if is_abandoned():
+                raise FormatError("reading was stopped")
             if len(merged) > MAX_EVENTS:
                 raise FormatError(f"it has more events than the limit of {MAX_EVENTS:,}")
             if number == 1 and title is None and event.startswith(_TRACK_NAME):

@@ -10,6 +10,9 @@ from .messages import SYSEX, SYSEX_END, data_bytes, is_whole
 
 META = 0xFF
 END_OF_TRACK = b"\xff\x2f"
+# Stands for what cannot be played, which still takes time and counts towards the limit.
+_SKIPPED = bytes((META, 0x7F))
+_MAX_TRACKS = 0xFFFF
 # Room for the wrapping of an RMID or a MacBinary file.
 _MAX_HEADER_OFFSET = 512
 
@@ -55,6 +58,8 @@ def split_tracks(data: bytes) -> Header:
                     f"{size} bytes"
                 )
         tracks.append(body)
+        if len(tracks) > _MAX_TRACKS:
+            raise FormatError(f"it has more than {_MAX_TRACKS:,} tracks")
     return Header(kind, division, tracks)
 
 
@@ -89,10 +94,10 @@ def read_events(track: bytes, number: int) -> Iterator[tuple[int, bytes]]:
                     sysex = bytearray([SYSEX])
                 sysex += _take(track, start, size)
                 at = start + size
+                event = b""
                 if sysex[:1] != b"\xf0" or sysex[-1] == SYSEX_END:
-                    if is_whole(bytes(sysex)) and sysex[0] != META:
-                        yield tick, bytes(sysex)
-                    sysex.clear()
+                    event, sysex = bytes(sysex), bytearray()
+                yield tick, event if is_whole(event) else _SKIPPED
             else:
                 body = _take(track, at, data_bytes(status))
                 if not body.isascii():
@@ -101,7 +106,7 @@ def read_events(track: bytes, number: int) -> Iterator[tuple[int, bytes]]:
                 # Clock and other messages of the wire have no meaning in a file.
                 if status < SYSEX:
                     running = status
-                    yield tick, bytes((status,)) + body
+                yield tick, bytes((status,)) + body if status < SYSEX else _SKIPPED
     except IndexError:
         raise FormatError(f"track {number} ends in the middle of an event") from None
     except ValueError as error:

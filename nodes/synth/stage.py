@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from wavepipe.devices import MidiEvent
 from wavepipe.pipeline import AudioChunk, AudioFormat, Node, Output, SampleType, SendError
 from wavepipe.pipeline.chunk import CHUNK_SECONDS, chunk_frames
 from wavepipe.pipeline.format import Samples
@@ -24,10 +25,11 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._queue)
 
-    def put(self, message: Message, time: float) -> None:
+    def put(self, message: Message | MidiEvent, time: float) -> None:
         if len(self._queue) >= MAX_QUEUED:
             raise SendError(f"{MAX_QUEUED:,} MIDI messages are waiting; is the graph running?")
-        self._queue.append((time, message_bytes(message)))
+        data = message.data if isinstance(message, MidiEvent) else message
+        self._queue.append((time, message_bytes(data)))
 
     def take(self, before: float = float("inf")) -> list[tuple[float, bytes]]:
         taken: list[tuple[float, bytes]] = []

@@ -5,6 +5,7 @@ import struct
 import numpy as np
 
 import wavepipe as wp
+from wavepipe.devices import Config, MidiConfig, RunOptions, run
 
 RATE = 48_000
 SINE = wp.OscillatorPatch(
@@ -91,3 +92,19 @@ def assert_heard(samples, expected, rate=RATE):
     harmonics = np.add.outer(expected, 12 * np.log2(np.arange(1, 40))).ravel()
     for tone in heard:
         assert np.abs(harmonics - tone).min() < 0.2, f"{tone} is not of {expected}"
+
+
+# One short note in each loop, whose length is no multiple of a period.
+SEQUENCER = ("jack_midiseq", "seq", 24_001, 0, 60, 1000)
+
+
+async def measure_latencies(audio_port, count, midi_port="seq:out"):
+    """Frames from each note-on to its sound, as another client of the JACK server sees them."""
+    config = Config(in_ports=[audio_port], out_ports=(), midi=MidiConfig(in_devices=[midi_port]))
+    async with run(config, RunOptions(application_name="probe")) as probe:
+        recorder = probe.recorder()
+        first, samples = await recorder.read((count + 2) * 24_001)
+        keys = [event.frame for event in probe.midi.receive_nowait() if event.data[0] == 0x90]
+    sounds = [first + frame for frame in onsets(samples) if frame]
+    keys = [key for key in keys if key >= first][:count]
+    return [min(sound - key for sound in sounds if sound >= key) for key in keys]

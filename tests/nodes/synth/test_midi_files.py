@@ -1,6 +1,8 @@
+import asyncio
 import contextlib
 import os
 import struct
+import time
 
 import mido
 import numpy as np
@@ -20,7 +22,7 @@ CLEAN = smf(NOTE + END)
 
 def timeline(data):
     parsed = parse_score(data)
-    return [(time / parsed.units_per_second, event.hex()) for time, event in parsed.events]
+    return [(at / parsed.units_per_second, event.hex()) for at, event in parsed.events]
 
 
 @pytest.fixture
@@ -88,7 +90,7 @@ def test_running_status_outlasts_a_sysex_and_a_sysex_in_packets_arrives_whole():
 
 def test_the_tracks_of_type_2_play_in_turn_each_at_its_own_tempo():
     data = smf("00 ff5103 0f4240" + NOTE + END, NOTE + END, kind=2)
-    assert [time for time, _ in timeline(data)] == [0, 1, 1, 1.5]
+    assert [at for at, _ in timeline(data)] == [0, 1, 1, 1.5]
 
 
 def test_an_overlapped_repeat_is_not_cut_short_and_a_doubled_note_still_ends():
@@ -129,11 +131,31 @@ async def test_a_broken_file_is_refused_by_name_and_cause(saved, data, words):
 async def test_files_past_the_limits_are_refused(saved, monkeypatch):
     path = saved(CLEAN)
     os.truncate(path, 1 << 32)
-    with pytest.raises(wp.FormatError, match="16 MiB"):
+    with pytest.raises(wp.FormatError, match="8 MiB"):
         await render(path)
     monkeypatch.setattr(score, "MAX_EVENTS", 2)
     with pytest.raises(wp.FormatError, match="more events than the limit"):
         await render(saved(CLEAN))
+    with pytest.raises(wp.FormatError, match="more events than the limit"):
+        await render(saved(smf("00 f8" * 3)))
+
+
+async def test_stopping_gives_up_reading_a_file(saved, monkeypatch):
+    loop, reading = asyncio.get_running_loop(), asyncio.Event()
+
+    def endless(track, number):
+        loop.call_soon_threadsafe(reading.set)
+        for _ in range(10_000):
+            time.sleep(0.001)
+            yield 0, b"\xc0\x00"
+        read_to_the_end.append(True)
+
+    read_to_the_end = []
+    monkeypatch.setattr(score, "read_events", endless)
+    handle = (wp.SynthNode(saved(CLEAN)) | wp.AudioSink()).start()
+    await reading.wait()
+    await handle.stop()
+    assert not read_to_the_end
 
 
 async def test_a_missing_file_or_a_pipe_is_an_error_and_no_hang(tmp_path):

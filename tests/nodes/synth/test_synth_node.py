@@ -23,37 +23,6 @@ class Drone(Level):
         return np.ones(frames)
 
 
-class Speaker(wp.Sink):
-    """Plays on the graph's clock, `speed` times as fast, and notes when each onset is heard."""
-
-    def __init__(self, speed=1.0):
-        self.speed, self.busy_until, self.was_sounding = speed, None, False
-        self.heard, self.underruns = [], 0
-
-    @property
-    def buffered_seconds(self):
-        return max(0.0, (self.busy_until or 0) - self.clock.now())
-
-    async def write(self, chunk):
-        now = self.clock.now()
-        self.underruns += self.busy_until is not None and now > self.busy_until
-        start = max(now, self.busy_until or 0)
-        self.heard += [
-            start + at / RATE for at in onsets(chunk.samples) if at or not self.was_sounding
-        ]
-        self.was_sounding = chunk.samples[-1].any()
-        self.busy_until = start + chunk.seconds / self.speed
-
-
-async def latency_of_a_note(synth, speaker, clock):
-    sent = clock.now()
-    synth.note_on(60)
-    await clock.advance(0.1013)
-    synth.note_off(60)
-    await clock.advance(0.05)
-    return speaker.heard.pop() - sent
-
-
 @pytest.mark.parametrize("midi", [lambda: TUNE, lambda: None, lambda: each([on(60), off(60)])])
 async def test_it_keeps_the_rules_of_a_source(midi):
     await check_node(lambda: wp.SynthNode(midi()))
@@ -103,7 +72,7 @@ async def test_bad_events_are_named(midi, words):
 
 
 def test_bad_arguments_are_refused_at_once():
-    with pytest.raises(TypeError, match="a path or MIDI events, not bytes"):
+    with pytest.raises(TypeError, match="or a DuplexDevice, not bytes"):
         wp.SynthNode(b"MThd")
     with pytest.raises(ValueError, match="channel must be from 0 to 15, not 16"):
         wp.SynthNode().note_on(60, channel=16)
@@ -116,45 +85,36 @@ def test_messages_that_nothing_plays_are_bounded():
             synth.send(b"\xf8")
 
 
-async def test_notes_played_by_hand_have_one_latency_which_is_reported():
-    synth, speaker, clock = wp.SynthNode(patch=Level), Speaker(), FakeClock()
-    async with (synth | speaker).start(clock=clock) as handle:
-        await clock.advance(0.5)
+async def test_notes_played_by_hand_keep_their_timing():
+    synth, sink, clock = wp.SynthNode(patch=Level), wp.AudioSink(), FakeClock()
+    async with (synth | sink).start(clock=clock) as handle:
+        await clock.settle()
         for _ in range(10):
-            latency = await latency_of_a_note(synth, speaker, clock)
-            assert latency == pytest.approx(0.025, abs=1 / RATE)
-        assert synth.latency_seconds == pytest.approx(0.025)
+            synth.note_on(60)
+            await clock.advance(0.0105)
+            synth.note_off(60)
+            await clock.advance(0.0105)
+        assert (synth.latency_seconds, synth.latency_frames) == (0.005, None)
         assert handle.stats().nodes["SynthNode"].counters["notes"] == 10
-    assert speaker.underruns == 0
+    assert onsets(sink.samples) == list(range(0, 10_080, 1008))
 
 
-@pytest.mark.parametrize("stall_seconds", [0.1, 60])
-async def test_latency_returns_to_its_level_after_a_stall(stall_seconds):
-    synth, speaker, clock = wp.SynthNode(patch=Level), Speaker(), FakeClock()
-    async with (synth | speaker).start(clock=clock):
-        await clock.advance(0.6)
-        clock.jump(stall_seconds)
-        await clock.advance(8)
-        assert await latency_of_a_note(synth, speaker, clock) == pytest.approx(0.025, abs=0.002)
-    assert speaker.underruns == 1
-
-
-@pytest.mark.parametrize("speed", [0.999, 1.001])
-async def test_it_follows_a_device_whose_clock_drifts(speed):
-    synth, speaker, clock = wp.SynthNode(patch=Level, chunk_frames=480), Speaker(speed), FakeClock()
-    async with (synth | speaker).start(clock=clock):
-        await clock.advance(60)
-        assert await latency_of_a_note(synth, speaker, clock) == pytest.approx(0.025, abs=0.002)
-    assert speaker.underruns == 0
-
-
-async def test_with_no_device_it_keeps_to_the_clock_and_makes_up_for_a_stall():
+@pytest.mark.parametrize(("stall_seconds", "made_up_seconds"), [(0.5, 0.5), (60, 0)])
+async def test_a_stall_is_made_up_for_and_a_suspend_is_let_go(stall_seconds, made_up_seconds):
     sink, clock = wp.AudioSink(), FakeClock()
     async with (wp.SynthNode() | sink).start(clock=clock):
-        await clock.advance(1)
-        clock.jump(0.5)
-        await clock.advance(2)
-    assert len(sink.samples) / RATE == pytest.approx(3.5 + 0.025, abs=0.005)
+        await clock.advance(0.5)
+        clock.jump(stall_seconds)
+        await clock.advance(0.5)
+    assert len(sink.samples) / RATE == pytest.approx(1 + made_up_seconds, abs=0.011)
+
+
+async def test_it_can_be_played_along_with_a_sequence():
+    synth, sink = wp.SynthNode([(0.1, off(60))], patch=Level), wp.AudioSink()
+    synth.note_on(60)
+    await (synth | sink).run()
+    assert sink.samples.shape == (4800, 2)
+    assert sink.samples.all()
 
 
 async def test_bare_messages_play_as_they_come_and_their_end_ends_the_stream():
@@ -164,13 +124,13 @@ async def test_bare_messages_play_as_they_come_and_their_end_ends_the_stream():
         for _ in range(3):
             yield mido.Message("note_on", note=60)
             await clock.sleep(0.05)
-            yield bytes(off(60))
+            yield wp.devices.MidiEvent(0, bytes(off(60)))
             await clock.sleep(0.051)
 
     async with (wp.SynthNode(player(), patch=Level) | sink).start(clock=clock) as handle:
         await clock.advance(1)
         assert handle.done
-    assert onsets(sink.samples) == [1200, 1200 + 4848, 1200 + 2 * 4848]
+    assert onsets(sink.samples) == [0, 4848, 2 * 4848]
 
 
 async def test_an_error_in_the_players_code_reaches_the_caller():
