@@ -1,24 +1,146 @@
 """`wavepipe synth`."""
 
+import logging
+import math
+import os
+import sys
+from dataclasses import replace
+
 import click
 
 import wavepipe as wp
+from wavepipe.devices import Config, DeviceStream, MidiConfig, run
 
+from ..device_options import device_options
 from ..outputs import bits_option, open_output
+from ..progress import Progress
 from ..running import run_until_signal, wait_or_drain
+from ..terminal import one_line
+
+logger = logging.getLogger("wavepipe")
 
 
-@click.command("synth")
-@click.argument("file", metavar="FILE.mid")
-@click.option("-o", "--output", metavar="OUT", required=True, help="A .flac or .wav to write.")
-@click.option("--voices", type=click.IntRange(1, 1024), default=64, show_default=True)
+def _not_nan(context: click.Context, option: click.Parameter, value: float) -> float:
+    if math.isnan(value):
+        raise click.BadParameter("nan is not a number")
+    return value
+
+
+@click.command()
+@click.argument("file", required=False, metavar="[FILE.mid]")
+@click.option("-o", "--output", metavar="OUT", help="Write a .flac or .wav file.")
+@click.option(
+    "--voices",
+    type=click.IntRange(1, 1024),
+    default=64,
+    show_default=True,
+    metavar="N",
+    help="The most notes at once.",
+)
+@click.option(
+    "--gain",
+    type=click.FloatRange(-200, 60),
+    default=0.0,
+    callback=_not_nan,
+    metavar="DB",
+    help="Change the level, ahead of the limiter.",
+)
+@click.option("--rate", type=click.IntRange(8000, 768_000), metavar="HZ", help="Of the output.")
 @bits_option
-def command(file: str, output: str, voices: int, bits: int | None) -> None:
-    """Render a MIDI file."""
-    graph = wp.SynthNode(file, voices=voices) | open_output(output, bits=bits or 16)
+@click.option(
+    "--max-seconds",
+    type=click.FloatRange(0, min_open=True),
+    default=6 * 3600,
+    show_default=True,
+    callback=_not_nan,
+    metavar="S",
+    help="Refuse a longer file.",
+)
+@click.option("--midi-in", multiple=True, metavar="NAME", help="A MIDI input, or part of its name.")
+@click.option(
+    "--lead",
+    type=click.FloatRange(0, 1),
+    default=0.015,
+    show_default=True,
+    callback=_not_nan,
+    metavar="S",
+    help="Time to render live sound in. Raise it if the sound breaks.",
+)
+@device_options
+def command(
+    file: str | None,
+    output: str | None,
+    voices: int,
+    gain: float,
+    rate: int | None,
+    bits: int | None,
+    max_seconds: float,
+    midi_in: tuple[str, ...],
+    lead: float,
+    config: Config,
+) -> None:
+    """Play or render a MIDI file, or play a MIDI input.
 
-    async def render() -> None:
-        async with graph.start() as handle:
-            await wait_or_drain(handle)
+    With no FILE it plays a keyboard until Ctrl-C, and -o records what is played.
+    """
+    if file is not None and midi_in:
+        raise click.UsageError("give a FILE or --midi-in, not both")
+    if output is None and (bits or rate):
+        raise click.UsageError("--bits and --rate describe the file of -o")
+    if not all(map(str.strip, midi_in)):
+        raise click.UsageError("--midi-in needs a name")
+    sink = None if output is None else open_output(output, bits=bits or 24, rate=rate)
 
-    run_until_signal(render())
+    async def play_keyboard() -> None:
+        async with run(_with_midi(config, midi_in)) as stream:
+            await _ensure_an_input(stream)
+            synth = wp.SynthNode(stream, voices=voices, gain_db=gain, lead_seconds=lead)
+            graph = synth | [wp.DeviceSink(stream), *filter(None, [sink])]
+            async with graph.start() as handle:
+                await _announce(synth, stream)
+                await wait_or_drain(handle)
+
+    if file is None:
+        run_until_signal(play_keyboard())
+        return
+    synth = wp.SynthNode(file, voices=voices, gain_db=gain, rate=rate, max_seconds=max_seconds)
+    if sink is None:
+        run_until_signal((synth | wp.DeviceSink(config)).run())
+        return
+    if output and os.path.isfile(output) and os.path.samefile(file, output):
+        raise wp.AudioIOError(f"the output {output} is also the input; choose another name")
+    graph = synth | Progress() if sys.stderr.isatty() else synth
+    if signal_number := run_until_signal((graph | sink).run()):
+        kept = f"the audio so far is in {sink.paths[0]}" if sink.paths else "nothing was written"
+        logger.warning("interrupted; %s", kept)
+        sys.exit(128 + signal_number)
+
+
+def _with_midi(config: Config, names: tuple[str, ...]) -> Config:
+    midi = config.midi or MidiConfig()
+    in_devices = names or midi.in_devices or None
+    return replace(config, in_ports=(), midi=replace(midi, in_devices=in_devices, out_devices=()))
+
+
+async def _ensure_an_input(stream: DeviceStream) -> None:
+    """With no keyboard, open a port that one can be connected to."""
+    if stream.stream_info.midi_in_devices:
+        return
+    try:
+        await stream.change_midi_devices(in_devices=["virtual:midi_in"])
+    except wp.AudioError as error:
+        raise wp.AudioError(
+            f"no MIDI input was found; connect a keyboard, or give a FILE ({error.message})"
+        ) from error
+
+
+async def _announce(synth: wp.SynthNode, stream: DeviceStream) -> None:
+    while synth.latency_seconds is None:
+        await stream.wait_for_frame(stream.frame + 1)
+    info = stream.stream_info
+    line = (
+        f"Playing {', '.join(info.midi_in_devices)} on {info.device}: "
+        f"{synth.latency_frames} frames from note to sound, "
+        f"{synth.latency_seconds * 1000:.1f} ms with the device. Ctrl-C stops."
+    )
+    click.echo(one_line(line), err=True)
