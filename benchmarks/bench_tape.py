@@ -45,9 +45,10 @@ def lengthen(folder: Path, repeats: int) -> None:
     (folder / "project.json").write_text(json.dumps(manifest))
 
 
-def peak_mib() -> float:
+def private_mib() -> float:
+    """Resident memory, less libraries and what JACK shares."""
     status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+    return int(status.split("RssAnon:")[1].split()[0]) / 1024
 
 
 async def overdub(folder: Path, seconds: int) -> dict[str, float]:
@@ -65,9 +66,13 @@ async def overdub(folder: Path, seconds: int) -> dict[str, float]:
             tape.arm((await project.add_track(f"{seconds} s, input {port}", inputs=[port])).name)
         wall, cpu = time.monotonic(), time.process_time()
         await tape.record(punch_out_frame=seconds * RATE)
+        memory_mib = 0.0
+        while tape.state != "stopped":
+            memory_mib = max(memory_mib, private_mib())
+            await asyncio.sleep(0.1)
         takes = await tape.wait()
         cores = (time.process_time() - cpu) / (time.monotonic() - wall)
-        memory_mib, frames = peak_mib(), seconds * RATE
+        frames = seconds * RATE
         expected = np.zeros((frames, RECORDING), np.float32)
         for track in project.tracks[:PLAYING]:
             samples, _ = soundfile.read(folder / track.takes[0].file, frames, dtype="float32")

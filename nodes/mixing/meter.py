@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from wavepipe.pipeline import AudioChunk, Processor
+from wavepipe.pipeline import AudioChunk, Processor, SampleType
 from wavepipe.pipeline.dsp import linear_to_db, measure
 from wavepipe.pipeline.format import Samples
 
@@ -35,29 +33,30 @@ class Level:
 
 
 class Reading(NamedTuple):
-    """A stretch of audio, summed up for each channel."""
+    """A stretch of audio, summed up for each channel. Lists, which beat arrays at this size."""
 
-    peaks: Samples
-    squares: Samples
-    clips: Samples
+    peaks: list[float]
+    squares: list[float]
+    clips: list[float]
     frames: int
 
     @classmethod
-    def of(cls, chunk: AudioChunk) -> "Reading":
-        chunk = chunk.to_float() if chunk.gain_db else chunk
-        return cls(*measure(chunk.samples, chunk.sample_type), chunk.frames)
+    def of(cls, samples: Samples, sample_type: SampleType) -> "Reading":
+        peaks, squares, clips = measure(samples, sample_type)
+        return cls(peaks.tolist(), squares.tolist(), clips.tolist(), len(samples))
 
     @classmethod
     def silence(cls, channels: int, frames: int = 0) -> "Reading":
-        zeros = np.zeros(channels)
+        zeros = [0.0] * channels
         return cls(zeros, zeros, zeros, frames)
 
-    def merge(self, other: "Reading") -> "Reading":
+    def merge(self, *others: "Reading") -> "Reading":
+        peaks, squares, clips, frames = zip(self, *others, strict=True)
         return Reading(
-            np.fmax(self.peaks, other.peaks),
-            self.squares + other.squares,
-            self.clips + other.clips,
-            self.frames + other.frames,
+            [*map(max, zip(*peaks, strict=True))],
+            [*map(sum, zip(*squares, strict=True))],
+            [*map(sum, zip(*clips, strict=True))],
+            sum(frames),
         )
 
 
@@ -100,8 +99,9 @@ class Meter:
 
     def add(self, chunk: AudioChunk) -> None:
         """Measure `chunk`, with its pending gain. Another channel count resets the meter."""
+        chunk = chunk.to_float() if chunk.gain_db else chunk
         for piece in chunk.split() if chunk.seconds > _PEAK_SECONDS else [chunk]:
-            self._add_reading(Reading.of(piece), chunk.rate)
+            self._add_reading(Reading.of(piece.samples, piece.sample_type), chunk.rate)
 
     def _add_reading(self, reading: Reading, rate: int) -> None:
         if len(reading.peaks) != len(self._state[1].peaks):
@@ -120,14 +120,11 @@ class Meter:
 
 def _latest(readings: tuple[Reading, ...], channels: int, frames: float) -> Reading:
     """The last `readings` that cover `frames`, as one."""
-    chosen, covered = [Reading.silence(channels)], 0
-    for reading in reversed(readings):
-        if covered >= round(frames):
-            break
-        chosen.append(reading)
-        covered += reading.frames
-    peaks, squares, clips, _ = zip(*chosen, strict=True)
-    return Reading(np.fmax.reduce(peaks), np.sum(squares, 0), np.sum(clips, 0), covered)
+    first, missing = len(readings), round(frames)
+    while first and missing > 0:
+        first -= 1
+        missing -= readings[first].frames
+    return Reading.silence(channels).merge(*readings[first:])
 
 
 def _rms_db(reading: Reading, channel: int) -> float:

@@ -35,7 +35,8 @@ class _Ports:
         # The totals still tell of a peak or a clip that came while the event loop was held up.
         peaks = np.where(highest > before[0], highest, peaks)
         clips = np.where(totals[1] < before[1], totals[1], totals[1] - before[1])
-        self.meter._add_reading(Reading(peaks, rms**2 * frames, clips, frames), rate)
+        reading = Reading(peaks.tolist(), (rms**2 * frames).tolist(), clips.tolist(), frames)
+        self.meter._add_reading(reading, rate)
 
 
 class OutputPair(_Ports):

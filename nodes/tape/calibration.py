@@ -13,7 +13,7 @@ from .errors import TapeError
 MAX_ROUND_TRIP_SECONDS = 1.0
 _PROBE_SECONDS = 0.25
 _PROBE_PEAK = 0.125
-# Unrelated sound correlates with the probe by less than 0.05; a speaker in a room by far more.
+# Unrelated noise of this length correlates with the probe by about 0.04 at best.
 _LEAST_CORRELATION = 0.15
 
 

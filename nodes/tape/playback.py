@@ -11,7 +11,6 @@ from wavepipe.devices import DeviceStream, Player
 from wavepipe.nodes.mixing.meter import Meter, Reading
 from wavepipe.pipeline import SampleType
 from wavepipe.pipeline.chunk import chunk_frames
-from wavepipe.pipeline.dsp import measure
 from wavepipe.pipeline.format import Samples
 from wavepipe.pipeline.worker import Worker
 
@@ -171,7 +170,7 @@ class Playback:
             for at in range(0, span.frames, step):
                 frames = min(step, span.frames - at)
                 levels = {
-                    name: Reading(*measure(samples[at : at + frames], SampleType.F32), frames)
+                    name: Reading.of(samples[at : at + frames], SampleType.F32)
                     for name, samples in tracks.items()
                 }
                 readings.append((span.elapsed + at, frames, levels))

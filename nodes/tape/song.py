@@ -4,6 +4,7 @@ import operator
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from wavepipe.nodes.mixing.fader import check_fader_db, check_pan
 
@@ -15,7 +16,9 @@ MAX_FRAME = 1 << 40
 MAX_PORT = 255
 
 
-def check_whole(name: str, value: int, limit: int = MAX_FRAME) -> int:
+def check_whole(name: str, value: Any, limit: int = MAX_FRAME) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)  # such as `1.5 * rate`
     if isinstance(value, bool) or not hasattr(value, "__index__") or not 0 <= value <= limit:
         raise ValueError(f"{name} must be a whole number from 0 to {limit}, not {value!r}")
     return operator.index(value)

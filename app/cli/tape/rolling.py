@@ -42,10 +42,10 @@ def _with_ports(config: wp.Config, ins: tuple[str, ...], outs: tuple[str, ...]) 
 
 @click.command()
 @folder_argument
-@click.option("--track", required=True, metavar="NAME", callback=check_track_name)
+@click.option("--track", required=True, metavar="NAME", callback=check_track_name, help="Its name.")
 @seconds_option("--seconds", None, "The take's length. By default, until Ctrl-C.")
 @seconds_option("--at", 0.0, "Where the take begins.")
-@seconds_option("--pre-roll", 2.0, "Play this much before --at.")
+@seconds_option("--pre-roll", 2.0, "Play this much before --at; 2 by default.")
 @_in_ports
 @_out_ports
 @click.option("--monitor", is_flag=True, help="Hear the input. Use headphones.")
@@ -133,9 +133,9 @@ def play(folder: Path, at: float, out_ports: tuple[str, ...], config: wp.Config)
 def calibrate(
     folder: Path, in_ports: tuple[str, ...], out_ports: tuple[str, ...], config: wp.Config
 ) -> None:
-    """Measure the round trip through a cable from an output to an input, for later takes.
+    """Measure the round trip, so that later takes line up.
 
-    It plays a short burst of noise.
+    Connect an output to an input first. It plays a short burst of noise.
     """
     config = _with_ports(config, in_ports, out_ports)
 

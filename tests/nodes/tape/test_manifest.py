@@ -16,7 +16,7 @@ TEXT = encode(SONG).decode()
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_a_manifest_reads_the_same_however_an_editor_saved_it(encoding):
-    text = TEXT.replace("\n", "\r\n").replace("takes/", "takes\\\\")
+    text = TEXT.replace("\n", "\r\n").replace("takes/", "takes\\\\").replace("48000", "48000.0")
     assert decode(text.encode(encoding), "") == SONG
 
 
@@ -31,6 +31,7 @@ def test_a_manifest_reads_the_same_however_an_editor_saved_it(encoding):
         ('"pan"', '"gain_db"', "'gain_db' is given twice"),
         ('"mute": false', '"mute": "no"', "track 'Flûte': mute must be true or false"),
         ('"start_frame": 3', '"start_frame": -3', "start_frame must be a whole number"),
+        ('"start_frame": 3', '"start_frame": 3.5', "start_frame must be a whole number"),
         ("48000", "null", "no rate"),
         ('"rate":', '"rate"', "line 4 is not JSON"),
         ("48000", "[" * 100_000, "nested too deeply|not JSON"),
