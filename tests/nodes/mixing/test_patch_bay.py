@@ -73,3 +73,12 @@ async def test_a_clip_during_a_stall_is_counted_and_held(stream):
         meter = bay.inputs[0].meter
         await until(lambda: meter.levels[0].clips == 3)
         assert meter.levels[0].hold_db == pytest.approx(6.02, abs=0.01)
+
+
+async def test_a_device_and_a_file_mix_with_no_sample_lost(stream):
+    await stream.player([0], buffer_seconds=30).write(np.full(30 * RATE, 0.5))
+    await stream.wait_for_frame(stream.frame + 2000)
+    microphone, sink = wp.DeviceSource(stream, seconds=1), wp.AudioSink()
+    mixer, music = wp.MixerNode(channels=3, stall_seconds=5), noise(RATE, 3)
+    await ([wp.ArraySource(music, RATE), microphone] | mixer | sink).run()
+    assert np.array_equal(sink.samples, music + np.float32([0.5, 0, 0]))
