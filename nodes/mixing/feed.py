@@ -79,10 +79,6 @@ class Feed:
         return self.channel.paused and (not self.frames or not self._fader or self._fader.silent)
 
     @property
-    def spent(self) -> bool:
-        return self.ended and not self._items
-
-    @property
     def has_markers(self) -> bool:
         return bool(self._items) and not isinstance(self._items[0], AudioChunk)
 
@@ -97,6 +93,12 @@ class Feed:
         if self.channel.paused and self._fader is not None:
             return min(frames, self._fader.remaining_frames)
         return frames
+
+    def is_spent(self, *, draining: bool) -> bool:
+        """Whether it has played out, or is paused and can never be resumed."""
+        if self.resting and (draining or self.channel not in self.sender._wiring.output._children):
+            return True
+        return self.ended and not self._items
 
     def adapt_to(self, format: AudioFormat) -> None:
         held, self._items, self.frames = self._items, deque(), 0

@@ -161,7 +161,7 @@ class MixerNode(Node):
             for marker in markers:
                 if feed is lead or isinstance(marker, Error):
                     output.send_nowait(marker)
-            if feed.spent:
+            if feed.is_spent(draining=inputs.draining):
                 self._feeds.remove(feed)
                 inputs.channels.remove(feed.channel)
                 self._lead = None if feed is self._lead else self._lead

@@ -207,3 +207,16 @@ async def test_draining_keeps_all_that_was_queued(clock):
         await stopping
     assert np.array_equal(sink.samples, np.ones((microphone.sent_frames, 2)))
     check_stream(sink.segments)
+
+
+@pytest.mark.parametrize("drain", [False, True])
+async def test_a_paused_input_that_is_disconnected_or_drained_lets_the_mix_end(clock, drain):
+    paused, mixer = Player(2), wp.MixerNode()
+    async with (paused | mixer | wp.TimerNode(0) | wp.AudioSink()).start(clock=clock) as handle:
+        await clock.advance(0.1)
+        paused.output.control(wp.Control.PAUSE)
+        ending = handle.stop(drain=True) if drain else handle.disconnect(paused, mixer)
+        ending = asyncio.ensure_future(ending)
+        await clock.advance(3)
+        assert handle.done
+        await ending
