@@ -1,0 +1,89 @@
+"""Many listeners on real sockets, with the broadcast on a fake clock."""
+
+import asyncio
+import gc
+import tracemalloc
+import zlib
+from contextlib import AsyncExitStack
+
+import numpy as np
+
+import wavepipe as wp
+from support.leaks import no_leaks
+from support.listening import decode, eventually, noise, request
+from wavepipe.testing import FakeClock
+
+RATE, SECONDS = 22_050, 36
+SAMPLES = noise(SECONDS * RATE)
+
+
+class Steady:
+    """Reads all, and keeps only a checksum."""
+
+    size = checksum = 0
+
+    async def read(self, response):
+        while data := await response.reader.read(1 << 16):
+            self.size += len(data)
+            self.checksum = zlib.crc32(data, self.checksum)
+
+
+def traced_bytes():
+    gc.collect()
+    return tracemalloc.get_traced_memory()[0]
+
+
+async def test_among_200_the_stalled_and_the_restless_cost_the_rest_nothing(tmp_path):
+    clock, steady, memory = FakeClock(), [Steady() for _ in range(160)], {}
+    sink = wp.BroadcastSink(framing="close", max_per_address=500, backlog_seconds=3)
+    reference = tmp_path / "reference.flac"
+
+    async def record(subscription):
+        with reference.open("wb", buffering=0) as file:
+            async for data in subscription:
+                file.write(data)
+
+    async def visit(port):
+        async with request(port) as response:
+            assert await response.reader.readexactly(4) == b"fLaC"
+
+    with no_leaks():
+        async with AsyncExitStack() as stack, asyncio.TaskGroup() as tasks:
+            port = (await stack.enter_async_context(wp.StationServer(sink, port=0))).port
+            tasks.create_task(record(sink.subscribe_flac()))
+            for each in steady:
+                tasks.create_task(each.read(await stack.enter_async_context(request(port))))
+            for _ in range(20):
+                await stack.enter_async_context(request(port, stalled=True))
+            await stack.enter_async_context(
+                (wp.ArraySource(SAMPLES, RATE) | sink).start(clock=clock)
+            )
+            stack.callback(tracemalloc.stop)
+            tracemalloc.start()
+            for second in range(2, SECONDS + 1, 2):
+                await clock.advance(2)
+                await eventually(lambda: min(e.size for e in steady) == reference.stat().st_size)
+                if second < SECONDS:
+                    await asyncio.gather(*(visit(port) for _ in range(20)))
+                    memory[second] = traced_bytes()
+    assert sink.counters()["dropped_listeners"] == 20
+    data = reference.read_bytes()
+    assert np.array_equal(decode(data), SAMPLES)
+    assert {(each.size, each.checksum) for each in steady} == {(len(data), zlib.crc32(data))}
+    # Each listener is sent 3 MB. The stalled ones must share what is held for them.
+    assert max(memory.values()) - memory[4] < 2_000_000, memory
+    assert memory[SECONDS - 2] - memory[18] < 300_000, memory
+
+
+async def test_a_listener_who_lags_within_the_backlog_loses_nothing():
+    clock, sink = FakeClock(), wp.BroadcastSink(framing="close", backlog_seconds=30)
+    async with (
+        wp.StationServer(sink, port=0) as server,
+        request(server.port, stalled=True) as response,
+        (wp.ArraySource(SAMPLES[: 16 * RATE], RATE) | sink).start(clock=clock),
+    ):
+        await clock.advance(12)
+        assert sink.counters()["backlog_seconds"] > 2
+        caught_up = await response.reader.readexactly(12 * RATE * 4)
+        rest, _ = await asyncio.gather(response.reader.read(), clock.advance(5))
+    assert np.array_equal(decode(caught_up + rest), SAMPLES[: 16 * RATE])
