@@ -1,22 +1,21 @@
 """`wavepipe serve`: live lossless radio."""
 
-import sys
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
 import click
 
 import wavepipe as wp
+from wavepipe.devices import Config, DeviceSource
 
 from ..demo_tune import DemoTune
+from ..descriptors import make_room_for
+from ..device_options import device_options
 from ..inputs import open_inputs
 from ..running import run_until_signal
 
-_SECONDS = click.FloatRange(0, 600)
-_COUNT = click.IntRange(1)
-# Descriptors for files, pages and the refusals themselves.
-_SPARE_DESCRIPTORS = 128
+_PORT = click.IntRange(0, 65_535)
 
 
 def _parse_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]) -> dict[str, Any]:
@@ -26,20 +25,32 @@ def _parse_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]
     return {name.strip(): value.strip() or None for name, _, value in pairs}
 
 
+# A command of its own, so that the saved device settings are read only when they are needed.
+@click.command()
+@device_options
+@click.option("--in-port", "in_ports", multiple=True, metavar="NAME", help="A port to capture.")
+def _capture(config: Config, in_ports: tuple[str, ...]) -> wp.Source:
+    return DeviceSource(replace(config, in_ports=in_ports) if in_ports else config)
+
+
 @click.command("serve", context_settings={"show_default": True})
 @click.argument("inputs", metavar="[INPUT]...", nargs=-1)
-@click.option("--host", default="127.0.0.1", help="Address to listen on; 0.0.0.0 for all.")
-@click.option("--port", type=click.IntRange(0, 65_535), default=8000, help="0 for any free port.")
-@click.option("--rate", type=int, metavar="HZ", help="Sample rate. [default: the first track's]")
-@click.option("--bits", type=int, metavar="N", help="16 or 24. [default: the first track's]")
-@click.option("--channels", type=int, metavar="N", help="1 to 8. [default: the first track's]")
+@click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="0.0.0.0 for every interface.")
+@click.option("--port", type=_PORT, default=8000, metavar="N", help="0 for any free port.")
+@click.option("--rate", type=int, metavar="HZ", help="By default, the first track's.")
+@click.option("--bits", type=int, metavar="N", help="16 or 24. By default, the first track's.")
+@click.option("--channels", type=int, metavar="N", help="1 to 8. By default, the first track's.")
 @click.option("--loop", is_flag=True, help="Start again after the last input.")
 @click.option("--name", "station_name", default="wavepipe", help="The station's name.")
 @click.option("--low-latency", is_flag=True, help="Send small frames at once, with no burst.")
-@click.option("--burst", "burst_seconds", type=_SECONDS, help="Seconds sent on joining [2].")
-@click.option("--backlog", "backlog_seconds", type=_SECONDS, default=10, help="Seconds of lag.")
-@click.option("--max-listeners", type=_COUNT, default=10_000, help="Listeners in all.")
-@click.option("--max-per-address", type=_COUNT, default=100, help="Listeners at one address.")
+@click.option(
+    "--burst", "burst_seconds", type=float, metavar="S", help="Audio sent on joining. [default: 2]"
+)
+@click.option(
+    "--backlog", "backlog_seconds", default=10.0, metavar="S", help="Drop listeners who lag more."
+)
+@click.option("--max-listeners", default=10_000, metavar="N", help="Listeners in all.")
+@click.option("--max-per-address", default=100, metavar="N", help="Listeners at one address.")
 @click.option("--token", envvar="WAVEPIPE_TOKEN", show_envvar=True, help="Required of listeners.")
 @click.option(
     "--framing",
@@ -63,11 +74,13 @@ def _parse_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]
     show_envvar=True,
     help="In place of a password in the URL.",
 )
+@click.option("--capture", is_flag=True, help="Stream a device's input; implied by the next four.")
 def command(
     inputs: tuple[str, ...],
     host: str,
     port: int,
     loop: bool,
+    capture: bool,
     icecast: str | None,
     icecast_password: str | None,
     **options: Any,
@@ -76,7 +89,16 @@ def command(
 
     INPUT is a file, folder, playlist, URL or -. With none, it plays a demo tune.
     """
-    options["max_listeners"] = _make_room_for(options["max_listeners"])
+    device = {each.name: options.pop(each.name) for each in _capture.params if each.name}
+    capture = capture or any(device.values())
+    if capture and inputs:
+        raise click.UsageError("give either INPUT or a device to capture, not both")
+    notes = []
+    if host in ("0.0.0.0", "::"):
+        notes.append("Other machines can listen too, at this one's name or address.")
+    if (room := make_room_for(options["max_listeners"])) < options["max_listeners"]:
+        options["max_listeners"] = room
+        notes.append(f"The limit on open files (ulimit -Hn) leaves room for {room} listeners.")
     try:
         if icecast is None:
             sink = wp.BroadcastSink(**options)
@@ -84,34 +106,24 @@ def command(
             sink = wp.IcecastSink(icecast, password=icecast_password, **options)
     except ValueError as error:
         raise click.UsageError(str(error)) from error
-    source = open_inputs(inputs, loop=loop) if inputs else DemoTune()
+    if capture:
+        source = click.get_current_context().invoke(_capture, **device)
+    else:
+        source = open_inputs(inputs, loop=loop) if inputs else DemoTune()
     server = wp.StationServer(sink, host=host, port=port)
-    run_until_signal(_serve(source | sink, server, options["token"]))
+    run_until_signal(_serve(source | sink, server, options["token"], notes))
 
 
-async def _serve(graph: wp.Graph, server: wp.StationServer, token: str | None) -> None:
+command.params += _capture.params
+
+
+async def _serve(
+    graph: wp.Graph, server: wp.StationServer, token: str | None, notes: list[str]
+) -> None:
     async with server, graph.start() as handle:
         server.watch(handle)
         query = "" if token is None else f"?{urlencode({'token': token})}"
         lines = [f"Serving on {server.url}{query}"]
         lines += [f"  {server.url}stream.{suffix}{query}" for suffix in ("flac", "ogg", "wav")]
-        click.echo("\n".join(lines))
+        click.echo("\n".join(lines + notes))
         await handle.wait()
-
-
-def _make_room_for(listeners: int) -> int:
-    """Raise the limit of open files, and return how many of `listeners` fit within it."""
-    if sys.platform == "win32":
-        return listeners
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft == resource.RLIM_INFINITY:
-        return listeners
-    # Twice, since a listener may have the page open as well.
-    wanted = 2 * listeners + _SPARE_DESCRIPTORS
-    wanted = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
-    room = max(1, resource.getrlimit(resource.RLIMIT_NOFILE)[0] - _SPARE_DESCRIPTORS)
-    return min(listeners, room)
