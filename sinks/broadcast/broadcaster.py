@@ -16,6 +16,8 @@ from .schedule import Batch, Schedule
 # How long connections get to take the end of the stream: when it is complete, and when stopped.
 _PARTING_SECONDS = 2.0
 _STOPPING_SECONDS = 0.2
+# From this many listeners on, system calls are most of the work, so ticks are made longer.
+_CROWD = 250
 
 
 class Broadcaster:
@@ -63,8 +65,12 @@ class Broadcaster:
         await asyncio.Future()
 
     async def _tick(self) -> None:
-        clock = self._node.clock
+        clock, usual_seconds = self._node.clock, self.schedule.tick_seconds
+        # The burst is what lets listeners ride out a longer tick.
+        crowd_seconds = min(2 * usual_seconds, self.audience.limits.burst_seconds / 4)
         while not self._finished:
+            is_crowded = len(self.audience) >= _CROWD
+            self.schedule.tick_seconds = max(usual_seconds, crowd_seconds * is_crowded)
             await race(clock.sleep(self.schedule.tick_seconds), self._hurry.wait())
             self._hurry.clear()
             batch = self.schedule.take(clock.now(), has_listeners=bool(self.audience.wanted()))

@@ -11,7 +11,7 @@ from .body import Body
 from .listener import Listener
 
 # Left alone, the kernel would hold megabytes for a stalled listener, and hide the stall.
-_SEND_BUFFER_BYTES = 256 * 1024
+_SEND_BUFFER_BYTES = 128 * 1024
 
 
 async def pour(
@@ -28,17 +28,18 @@ async def pour(
     """
     is_closing, buffered_bytes = transport.is_closing, transport.get_write_buffer_size
 
-    def send_now(block: Block) -> bool:
-        if is_closing():
-            listener.end(discard=True)
-        elif buffered_bytes():
-            return False
-        else:
+    def send(block: Block) -> None:
+        if not (is_gone := is_closing()):
             data = body.frame(block)
             transport.write(data)
             audience.sent_bytes += len(data)
-            if body.remaining_bytes == 0:
-                listener.end(discard=True)
+        if is_gone or body.remaining_bytes == 0:
+            listener.end(discard=True)
+
+    def send_now(block: Block) -> bool:
+        if buffered_bytes():
+            return False
+        send(block)
         return True
 
     if is_closing():
@@ -51,9 +52,5 @@ async def pour(
     while await listener.wait():
         await drain()
         if listener.backlog_seconds:
-            data = body.frame(listener.take())
-            transport.write(data)
-            audience.sent_bytes += len(data)
-        if is_closing() or body.remaining_bytes == 0:
-            listener.end(discard=True)
+            send(listener.take())
     await drain()

@@ -27,6 +27,8 @@ _PATIENCE_SECONDS = 0.5
 _FORMAT_PATIENCE_SECONDS = 2.0
 # How far a live source's clock may be from ours.
 _MAX_DRIFT = 0.003
+# As much as a device's input holds during a stall. What is not caught up stays as delay.
+_MAX_CATCH_UP_SECONDS = 10.0
 
 
 @dataclass(slots=True)
@@ -49,7 +51,7 @@ class Schedule:
         self, choice: FormatChoice, lead_seconds: float, tick_seconds: float, burst_seconds: float
     ) -> None:
         self.format: AudioFormat | None = None
-        self.pacer = Pacer(max(lead_seconds, tick_seconds))
+        self.pacer = Pacer(max(lead_seconds, tick_seconds), _MAX_CATCH_UP_SECONDS)
         self.tick_seconds = tick_seconds
         self.silent_seconds = 0.0
         self._choice = choice

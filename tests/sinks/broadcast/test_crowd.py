@@ -7,6 +7,7 @@ import zlib
 from contextlib import AsyncExitStack
 
 import numpy as np
+import pytest
 
 import wavepipe as wp
 from support.leaks import no_leaks
@@ -65,6 +66,7 @@ async def test_among_200_the_stalled_and_the_restless_cost_the_rest_nothing(tmp_
                 await eventually(lambda: min(e.size for e in steady) == reference.stat().st_size)
                 if second < SECONDS:
                     await asyncio.gather(*(visit(port) for _ in range(20)))
+                if second in (4, 8, 18, SECONDS - 2):
                     memory[second] = traced_bytes()
     assert sink.counters()["dropped_listeners"] == 20
     data = reference.read_bytes()
@@ -87,3 +89,16 @@ async def test_a_listener_who_lags_within_the_backlog_loses_nothing():
         caught_up = await response.reader.readexactly(12 * RATE * 4)
         rest, _ = await asyncio.gather(response.reader.read(), clock.advance(5))
     assert np.array_equal(decode(caught_up + rest), SAMPLES[: 16 * RATE])
+
+
+async def test_a_crowd_gets_the_same_audio_in_half_as_many_writes():
+    async def blocks_for_one_of(count):
+        clock, sink = FakeClock(), wp.BroadcastSink()
+        crowd = [sink.subscribe_wav() for _ in range(count)]
+        async with (wp.ArraySource(SAMPLES[: 8 * RATE], RATE) | sink).start(clock=clock):
+            await clock.advance(9)
+        return [data async for data in crowd[-1]]
+
+    few, many = await blocks_for_one_of(1), await blocks_for_one_of(600)
+    assert b"".join(few) == b"".join(many)
+    assert len(many) == pytest.approx(len(few) / 2, abs=1)

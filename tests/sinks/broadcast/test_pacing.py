@@ -102,9 +102,22 @@ async def test_a_stalled_loop_adds_no_silence_and_catches_up_within_a_bound(stal
         air.source.put(*track("long", ramp(30 * RATE)))
         await air.clock.advance(1)
         air.clock.jump(stall_seconds)
-        await air.clock.advance(4)
+        await air.clock.advance(6)
     assert_unbroken_ramp(air.samples)
-    assert len(air.samples) / RATE == pytest.approx(5.5 + min(stall_seconds, 2.5), abs=0.05)
+    assert len(air.samples) / RATE == pytest.approx(7.5 + min(stall_seconds, 10.5), abs=0.05)
+
+
+async def test_a_live_source_is_on_time_again_after_a_stall():
+    async with on_air(low_latency=True) as air:
+        air.source.put(wp.AudioChunk(ramp(480), RATE))
+        await air.clock.advance(0.01)
+        air.clock.jump(5)
+        air.source.put(*wp.AudioChunk(ramp(5 * RATE, start=480), RATE).split())
+        for start in range(5 * RATE + 480, 5 * RATE + 20 * 480, 480):
+            air.source.put(wp.AudioChunk(ramp(480, start=start), RATE))
+            await air.clock.advance(0.01)
+        assert air.source.output.pending_seconds < 0.03
+    assert_unbroken_ramp(air.samples, 5 * RATE)
 
 
 async def test_low_latency_passes_live_audio_on_within_20_ms_even_after_a_gap():

@@ -1,5 +1,6 @@
 """The station's page, in Chromium."""
 
+import shlex
 import subprocess
 
 from playwright.async_api import expect
@@ -15,7 +16,7 @@ IS_PLAYING = "(audio) => new Promise((done) => (audio.ontimeupdate = () => done(
 
 
 def picture():
-    command = "-v error -f lavfi -i testsrc=s=64x64 -frames 1 -c png -f image2pipe -".split()
+    command = shlex.split("-v error -f lavfi -i testsrc -frames 1 -c png -f image2pipe -")
     data = subprocess.run([require("ffmpeg"), *command], capture_output=True, check=True).stdout
     return wp.Cover(data, "image/png")
 

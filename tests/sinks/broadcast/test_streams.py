@@ -87,6 +87,19 @@ async def test_each_track_is_a_valid_ogg_link_cut_at_its_sample(tmp_path):
         assert b"WARNING" not in result.stdout
 
 
+async def test_a_late_joiners_ogg_is_valid_and_starts_with_the_current_tracks_tags(tmp_path):
+    clock, sink = FakeClock(), wp.StreamingOggFlacSink(burst_seconds=0.5)
+    items = [item for n in range(3) for item in track(str(n), ramp(2 * RATE, start=2 * RATE * n))]
+    first = asyncio.create_task(collect(sink.subscribe_ogg()))
+    async with (wp.IterableSource(items) | sink).start(clock=clock):
+        await clock.advance(3)
+        data, *_ = await asyncio.gather(collect(sink.subscribe_ogg()), first, clock.advance(4))
+    (tmp_path / "late.ogg").write_bytes(data)
+    subprocess.run([require("oggz-validate", "oggz-tools"), tmp_path / "late.ogg"], check=True)
+    assert list(map(ogg_title, ogg_links(data))) == ["1", "2"]
+    assert_unbroken_ramp(decode(data), 3 * RATE)
+
+
 @pytest.mark.parametrize(("for_sink", "for_listener"), [(False, None), (True, False)])
 async def test_chaining_can_be_turned_off(for_sink, for_listener):
     sink = wp.StreamingOggFlacSink(chain=for_sink, station_name="Night FM")
