@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import POINTER, c_char_p, c_int, c_uint32, c_ulong, c_void_p
@@ -18,7 +19,7 @@ AUDIO, MIDI = b"32 bit float mono audio", b"8 bit raw midi"
 IS_INPUT, IS_OUTPUT, IS_PHYSICAL = 1, 2, 4
 CAPTURE_LATENCY, PLAYBACK_LATENCY = 0, 1
 _NO_START_SERVER, _SERVER_FAILED = 0x01, 0x10
-_OPEN_ATTEMPTS = 3
+_OPEN_ATTEMPTS = 5
 
 REALTIME_FUNCTIONS = (
     "jack_port_get_buffer",
@@ -91,12 +92,14 @@ def version() -> str | None:
 
 def _open(jack: ctypes.CDLL, name: str) -> int:
     status = c_int()
-    # JACK 2 can refuse a client that comes just as another goes.
+    # JACK 2 names a client's socket after the client alone, so two of one name that open at
+    # once collide, even on different servers.
     for _ in range(_OPEN_ATTEMPTS):
         if handle := jack.jack_client_open(name.encode(), _NO_START_SERVER, status):
             return int(handle)
         if status.value & _SERVER_FAILED:
             raise NoDeviceError("no server is running")
+        time.sleep(os.urandom(1)[0] / 5000)
     raise NoDeviceError(f"the JACK server refused a client (status {status.value:#x})")
 
 
@@ -183,7 +186,7 @@ def visit() -> Iterator[Client]:
     """A client to ask questions through: a running one if there is one, so as to disturb none."""
     with lock:
         running = next((each for each in _clients if not each.is_lost), None)
-        client = running or Client("wavepipe-list")
+        client = running or Client(f"wavepipe-list-{os.getpid()}")
         try:
             yield client
         finally:
