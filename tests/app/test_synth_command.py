@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 from support.jack import end, jack_server, no_server_variables, wait_until
+from support.pipewire import pipewire_server
 from support.programs import ROOT, WAVEPIPE, assert_one_line_failure, run_wavepipe
 from support.synth import SEQUENCER, assert_heard, measure_latencies, onsets, smf
 from wavepipe.devices import Config, RunOptions, run
@@ -24,9 +25,9 @@ def song(tmp_path):
 
 
 @contextmanager
-def started(*args):
+def started(*args, env=None):
     command = [WAVEPIPE, "synth", *map(str, args)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env) as process:
         try:
             yield process
         finally:
@@ -122,12 +123,24 @@ async def test_a_keyboard_is_played_at_the_printed_latency_and_recorded(tmp_path
 
 
 def test_with_no_keyboard_it_opens_a_port_and_the_servers_death_is_one_line():
-    with jack_server() as jack, started("--lead", 0.3) as process:
-        assert "Playing" in process.stderr.readline()
+    with jack_server(period=512) as jack, started("--lead", 0.3) as process:
+        assert f" {30 * 512} frames" in process.stderr.readline()
         assert "wavepipe:midi_in" in jack.ports()
         jack.kill()
         assert process.wait(10) == 1
         assert process.stderr.read().splitlines() == ["wavepipe: the JACK server went away"]
+
+
+def test_on_pipewire_it_asks_for_short_blocks():
+    pytest.importorskip("rtmidi")
+    with (
+        pipewire_server(sinks=["speakers"]) as pipewire,
+        jack_server() as jack,
+        jack.client(*SEQUENCER, port="seq:out"),
+    ):
+        env = pipewire.env | {"JACK_DEFAULT_SERVER": jack.name}
+        with started("--backend", "pipewire", env=env) as process:
+            assert re.search("Playing seq:out on .*: 1024 frames", process.stderr.readline())
 
 
 def test_an_unknown_keyboard_lists_those_there_are():

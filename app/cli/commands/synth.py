@@ -9,7 +9,7 @@ from dataclasses import replace
 import click
 
 import wavepipe as wp
-from wavepipe.devices import Config, DeviceStream, MidiConfig, run
+from wavepipe.devices import Config, ConfigError, DeviceStream, MidiConfig, default_config, run
 
 from ..device_options import device_options
 from ..outputs import bits_option, open_output
@@ -18,6 +18,8 @@ from ..running import run_until_signal, wait_or_drain
 from ..terminal import one_line
 
 logger = logging.getLogger("wavepipe")
+
+_LIVE_BUFFER_FRAMES = 256
 
 
 def _not_nan(context: click.Context, option: click.Parameter, value: float) -> float:
@@ -91,8 +93,8 @@ def command(
         raise click.UsageError("--midi-in needs a name")
     sink = None if output is None else open_output(output, bits=bits or 24, rate=rate)
 
-    async def play_keyboard() -> None:
-        async with run(_with_midi(config, midi_in)) as stream:
+    async def play_keyboard(config: Config) -> None:
+        async with run(config) as stream:
             await _ensure_an_input(stream)
             synth = wp.SynthNode(stream, voices=voices, gain_db=gain, lead_seconds=lead)
             graph = synth | [wp.DeviceSink(stream), *filter(None, [sink])]
@@ -101,7 +103,7 @@ def command(
                 await wait_or_drain(handle)
 
     if file is None:
-        run_until_signal(play_keyboard())
+        run_until_signal(play_keyboard(_with_short_blocks(_with_midi(config, midi_in))))
         return
     synth = wp.SynthNode(file, voices=voices, gain_db=gain, rate=rate, max_seconds=max_seconds)
     if sink is None:
@@ -120,6 +122,17 @@ def _with_midi(config: Config, names: tuple[str, ...]) -> Config:
     midi = config.midi or MidiConfig()
     in_devices = names or midi.in_devices or None
     return replace(config, in_ports=(), midi=replace(midi, in_devices=in_devices, out_devices=()))
+
+
+def _with_short_blocks(config: Config) -> Config:
+    """A desktop's usual blocks are too long to play on. JACK's are the user's, for every client."""
+    if config.buffer_frames is not None:
+        return config
+    shorter = replace(config, buffer_frames=_LIVE_BUFFER_FRAMES)
+    try:
+        return config if default_config(shorter).backend == "jack" else shorter
+    except ConfigError:
+        return config
 
 
 async def _ensure_an_input(stream: DeviceStream) -> None:
