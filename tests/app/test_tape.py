@@ -48,9 +48,10 @@ def load(name):
 
 
 @pytest.fixture
-def backing():
+async def backing(scratch):
     samples = save("backing.wav", noise(20 * RATE))
-    tape("import", "song", "backing.wav")
+    async with wp.TapeProject("song", create=True) as project:
+        await project.import_audio("backing.wav", track="backing")
     return samples
 
 

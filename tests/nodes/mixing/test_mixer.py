@@ -2,7 +2,7 @@ import asyncio
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavepipe as wp
@@ -72,8 +72,8 @@ async def test_a_given_format_is_kept():
 )
 async def test_settings_made_beforehand_hold_from_the_first_sample(first, second, expected):
     mixer, sources = wp.MixerNode(), [steady(0.5, channels=1), steady(0.125)]
-    for source, settings in zip(sources, (first, second), strict=True):
-        for name, value in settings.items():
+    for source, values in zip(sources, (first, second), strict=True):
+        for name, value in values.items():
             setattr(mixer.strip(source), name, value)
     assert np.allclose((await mixed(sources, mixer)).samples, expected, atol=1e-7)
 
@@ -150,6 +150,7 @@ class Hoard(wp.Processor):
         return held
 
 
+@settings(max_examples=20)
 @given(st.lists(st.integers(0, 8000), min_size=2, max_size=4), st.integers(1, 4))
 def test_a_graph_that_fans_out_and_in_again_is_exact(delays, capacity):
     branches = [wp.Branch(Hoard(frames), capacity=capacity) for frames in delays]

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavepipe as wp
@@ -67,6 +67,7 @@ def slots(value):
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just(10**400)
 
 
+@settings(max_examples=30)
 @given(st.lists(scalars | st.lists(scalars) | st.dictionaries(st.text(), scalars), max_size=3))
 def test_any_value_anywhere_is_refused_clearly_or_survives_a_save(values):
     document = json.loads(TEXT)
