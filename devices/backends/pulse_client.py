@@ -94,8 +94,10 @@ class PulseClient:
         """With no node, the stream follows the default. It begins with `blocks` of silence."""
         stream = self._new_stream(positions)
         block = block_frames * len(positions) * _SAMPLE_BYTES
-        # Past twice its target the server drops audio, so stalls cannot pile up latency.
-        sizes = BufferAttr(2 * blocks * block, blocks * block, _DEFAULT, block, _DEFAULT)
+        # When an input sets the pace, stalls would pile up latency without a limit.
+        # Otherwise the server may need to raise the target, as for Bluetooth.
+        limit = 2 * blocks * block if len(self._streams) > 1 else _DEFAULT
+        sizes = BufferAttr(limit, blocks * block, _DEFAULT, block, _DEFAULT)
         self._pulse.pa_stream_connect_playback(
             stream, node and node.encode(), ctypes.pointer(sizes), _ADJUST_LATENCY, None, None
         )
