@@ -44,7 +44,9 @@ async def test_a_late_joiner_decodes_exact_samples_at_the_pace_of_real_time(tmp_
     song = noise(60 * 44_100)
     soundfile.write(tmp_path / "song.flac", song, 44_100)
     with serving(tmp_path / "song.flac", "--burst", 0.5) as server:
-        await status_when(server, lambda s: s["nodes"]["FileSource"]["frames_sent"] > 3 * 44_100)
+        await status_when(
+            server, lambda s: s["nodes"]["PlaylistSource"]["frames_sent"] > 3 * 44_100
+        )
         began = time.monotonic()
         heard = ffmpeg_listens(f"{server.url}stream.flac", 3)
         assert time.monotonic() - began > 2

@@ -1,5 +1,7 @@
 """`wavepipe serve`: live lossless radio."""
 
+import asyncio
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
@@ -16,6 +18,7 @@ from ..inputs import open_inputs
 from ..running import run_until_signal
 
 _PORT = click.IntRange(0, 65_535)
+_FIRST_AUDIO_SECONDS = 2.0
 
 
 def _parse_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]) -> dict[str, Any]:
@@ -111,19 +114,32 @@ def command(
     else:
         source = open_inputs(inputs, loop=loop) if inputs else DemoTune()
     server = wp.StationServer(sink, host=host, port=port)
-    run_until_signal(_serve(source | sink, server, options["token"], notes))
+    run_until_signal(_serve(source, sink, server, options["token"], notes))
 
 
 command.params += _capture.params
 
 
 async def _serve(
-    graph: wp.Graph, server: wp.StationServer, token: str | None, notes: list[str]
+    source: wp.Source,
+    sink: wp.BroadcastSink,
+    server: wp.StationServer,
+    token: str | None,
+    notes: list[str],
 ) -> None:
-    async with server, graph.start() as handle:
+    async with server, (source | sink).start() as handle:
         server.watch(handle)
-        query = "" if token is None else f"?{urlencode({'token': token})}"
-        lines = [f"Serving on {server.url}{query}"]
-        lines += [f"  {server.url}stream.{suffix}{query}" for suffix in ("flac", "ogg", "wav")]
-        click.echo("\n".join(lines + notes))
+        # An input that cannot be played gets its error, and no address.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FIRST_AUDIO_SECONDS):
+                while sink.format is None and not handle.done:
+                    await asyncio.sleep(0.01)
+        if not handle.done:
+            click.echo("\n".join(_addresses(server.url, token) + notes))
         await handle.wait()
+
+
+def _addresses(url: str, token: str | None) -> list[str]:
+    query = "" if token is None else f"?{urlencode({'token': token})}"
+    streams = [f"  {url}stream.{suffix}{query}" for suffix in ("flac", "ogg", "wav")]
+    return [f"Serving on {url}{query}", *streams]
