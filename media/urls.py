@@ -4,6 +4,7 @@ import hashlib
 import re
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
+_DIGEST = re.compile(r"\[[0-9a-f]{16}\]")
 _PARTS = re.compile(r"([^/]*//)(?:[^/]*@)?([^?#]*)(?:\?([^#]*))?", re.DOTALL)
 
 
@@ -29,5 +30,6 @@ def public_name(location: str) -> str:
     # A password with a slash in it, unescaped, makes a URL that is invalid but still secret.
     if re.match(r"[^/\[]*:\d*[^\d/][^@]*@", place):
         place = place.rpartition("@")[2]
-    digest = hashlib.sha256(query.encode(errors="replace")).hexdigest()[:16] if query else ""
-    return f"{scheme}{place}?[{digest}]" if query else scheme + place
+    if query and not _DIGEST.fullmatch(query):
+        query = f"[{hashlib.sha256(query.encode(errors='replace')).hexdigest()[:16]}]"
+    return f"{scheme}{place}?{query}" if query else scheme + place

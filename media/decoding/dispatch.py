@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from wavepipe.pipeline import AudioIOError
+from wavepipe.pipeline import AudioError, AudioIOError
 
 from ..limits import MAX_SPOOL_BYTES, MAX_TAG_BLOCK_BYTES
 from ..streams import ByteStream, FileStream
@@ -39,6 +39,11 @@ def decode(stream: ByteStream, start_seconds: float = 0.0) -> Items:
         yield from _dispatch(job)
     except OSError as error:
         raise AudioIOError(f"{stream.name}: {error.strerror or error}") from error
+    except AudioError:
+        raise
+    except Exception as error:
+        # Whatever a library makes of a bad file, a playlist must be able to go on after it.
+        raise job.refusal(f"it cannot be decoded: {error or type(error).__name__}") from error
 
 
 def _read_leading_tags(job: Job) -> None:

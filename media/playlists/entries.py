@@ -3,6 +3,8 @@
 import os
 import re
 from dataclasses import dataclass, field
+from typing import Final
+from unicodedata import normalize
 from urllib.parse import unquote
 
 from wavepipe.pipeline import AudioError, AudioIOError, FormatError
@@ -21,6 +23,8 @@ from .lists import (
     looks_like_list,
     parse_list,
 )
+
+_NORMAL_FORMS: Final = ("NFC", "NFD")
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +49,7 @@ class Expansion:
         self.lists: list[str] = []
         """The playlist files that were read."""
         self._visits = 0
+        self._read: dict[tuple[str, str], list[Entry]] = {}
 
     def add(self, location: str) -> None:
         if url_scheme(location) == "file":
@@ -66,10 +71,10 @@ class Expansion:
         else:
             self.entries.append(Entry(location, title))
 
-    def _count(self, name: str) -> None:
+    def _count(self, name: str, visits: int = 1) -> None:
         # Lists count too, so that lists of lists of nothing cannot run for ever.
-        check_count(self._visits, name)
-        self._visits += 1
+        self._visits += visits
+        check_count(self._visits - 1, name)
 
     def _refuse(self, location: str, error: AudioError) -> None:
         self.entries.append(Entry(location, error=error))
@@ -92,6 +97,16 @@ class Expansion:
             return
         if len(above) >= MAX_PLAYLIST_DEPTH:
             raise FormatError(f"{path}: playlists may be nested at most {MAX_PLAYLIST_DEPTH} deep")
+        place = real, os.path.realpath(os.path.dirname(path))
+        if place in self._read:
+            self._count(above[0] if above else path, len(self._read[place]))
+            self.entries += self._read[place]
+            return
+        before = len(self.entries)
+        self._read_list(path, title, (*above, real))
+        self._read[place] = self.entries[before:]
+
+    def _read_list(self, path: str, title: str | None, above: tuple[str, ...]) -> None:
         data = file_head(path, MAX_PLAYLIST_BYTES + 1)
         check_size(data, path)
         text = list_text(data)
@@ -107,7 +122,7 @@ class Expansion:
         if not lines:
             self._refuse(path, FormatError(f"{path}: the playlist is empty"))
         for line in lines:
-            self._add(resolve(line.text, os.path.dirname(path)), line.title, (*above, real), False)
+            self._add(resolve(line.text, os.path.dirname(path)), line.title, above, False)
 
 
 def resolve(text: str, folder: str) -> str:
@@ -123,6 +138,9 @@ def resolve(text: str, folder: str) -> str:
         readings = [bare, *([bare[2:]] if bare.startswith("//") else [])]
     readings += [unquote(each, errors="surrogateescape") for each in readings if "%" in each]
     readings += [each.replace("\\", "/") for each in readings if "\\" in each]
+    # macOS writes an accent as a character of its own.
+    accented = [each for each in readings if not each.isascii()]
+    readings += [normalize(form, each) for each in accented for form in _NORMAL_FORMS]
     # Joined to a folder, an entry named `-` is a file and not standard input.
     paths = [os.path.join(folder or ("." if each == "-" else ""), each) for each in readings]
     return paths[0] if len(paths) == 1 else next(filter(os.path.exists, paths), paths[0])

@@ -19,7 +19,7 @@ _AUDIO_START = re.compile(rb"fLaC|OggS|ID3|caff|RF64|RIFF....WAVE|FORM....AIF|..
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
     """Sorts `2` before `10`, with no regard to case or accents."""
-    folded = unicodedata.normalize("NFKD", os.path.splitext(name)[0].casefold())
+    folded = unicodedata.normalize("NFKD", _AUDIO_SUFFIX.sub("", name).casefold())
     parts = re.split(r"(\d+)", "".join(c for c in folded if not unicodedata.combining(c)))
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 

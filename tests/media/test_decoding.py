@@ -310,6 +310,7 @@ def test_a_mangled_header_decodes_or_raises_a_typed_error(small_files, name, edi
             assert isinstance(decode_all(file)[0], wp.TrackBoundary)
         except wp.FormatError as error:
             assert str(error).startswith("<")
+            assert "cannot be decoded" not in str(error)
 
 
 @pytest.mark.parametrize("name", ["a.flac", "a.oga"])

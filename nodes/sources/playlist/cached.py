@@ -45,7 +45,7 @@ class CachingReader(HttpReader):
                 return False
             stream = CachedStream(self.cache, track, _STALL_SECONDS)
             self.can_seek = self._from_cache = True
-            self._defaults = replace(self._defaults, title=self._entry.title)
+            self._buffer_seconds = 0.0
             await self._worker.submit(stream.open)
             await self._decode(stream, self._start_seconds)
         except (AudioError, OSError) as error:
@@ -56,7 +56,7 @@ class CachingReader(HttpReader):
             self._continues, self._played_seconds = self._played_seconds > 0, 0.0
             return False
         finally:
-            self._from_cache = False
+            self._from_cache, self._buffer_seconds = False, self._options.buffer_seconds
             if stream is not None:
                 self._worker.submit(stream.close)
         return True

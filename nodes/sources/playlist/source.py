@@ -133,6 +133,10 @@ class PlaylistSource(Source):
         await self._player.run()
 
     async def cleanup(self, reason: StopReason) -> None:
+        # A draining stop must play out what is queued, which a pause would hold for ever.
+        is_draining = any(each._complete for each in self._wiring.output._children)
+        if reason is StopReason.CANCELLED and is_draining and self.paused:
+            self.resume()
         await self._lineup.close()
 
     def counters(self) -> Mapping[str, float]:

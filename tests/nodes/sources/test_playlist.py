@@ -216,6 +216,15 @@ async def test_pause_and_resume_overtake_the_queues(album):
         assert (source.paused, speaker.controls[-1]) == (False, wp.Control.RESUME)
 
 
+async def test_a_draining_stop_ends_a_pause(album):
+    source, sink = wp.PlaylistSource(album), wp.AudioSink()
+    async with (source | wp.TimerNode(30) | sink).start() as handle:
+        await until(lambda: sink.chunks)
+        source.pause()
+        await asyncio.wait_for(handle.stop(drain=True), 20)
+    assert isinstance(sink.markers[-1], wp.EndOfStream)
+
+
 async def test_a_pipe_refuses_a_seek_and_plays_on(album, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     writer = subprocess.Popen(["cp", album[0], pipe])
