@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 
 from wavepipe.media import TrackCache
 from wavepipe.media.cache.stream import CachedStream
