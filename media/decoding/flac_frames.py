@@ -1,9 +1,10 @@
 """Finds the frames of a FLAC stream (RFC 9639, section 9). No I/O."""
 
-import re
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 from wavepipe.pipeline.dsp._kernels import crc16
 
@@ -11,7 +12,6 @@ MAX_HEADER_BYTES = 16
 # 65,535 samples of 33 bits in 8 channels, stored verbatim, with room to spare.
 MAX_FRAME_BYTES = 3 << 20
 
-_SYNC = re.compile(rb"\xff[\xf8\xf9]")
 _RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
 _BITS = (0, 8, 12, -1, 16, 20, 24, 32)
 _MAX_STRAYS = 64
@@ -86,6 +86,13 @@ def parse_header(data: bytes, offset: int) -> Header | None:
     return Header(offset, number, frames, (rate, channel_code + 1 if channel_code < 8 else 2, bits))
 
 
+def _sync_codes(data: bytes, start: int, stop: int) -> list[int]:
+    """Where one begins, from `start` up to `stop`. numpy is quicker than a regex, off the GIL."""
+    codes = np.frombuffer(data, np.uint8)[start : max(0, stop + 1)]
+    found = np.flatnonzero(codes[:-1] == 0xFF)
+    return list((found[codes[found + 1] >> 1 == 0x7C] + start).tolist())
+
+
 class FrameFinder:
     """Takes a stream in pieces, and gives the header of each frame.
 
@@ -109,8 +116,7 @@ class FrameFinder:
         held = self._data = self._data + data
         base, found = self._base, []
         stop = len(held) - (MAX_HEADER_BYTES if data else 0)
-        for match in _SYNC.finditer(held, self._scanned - base, max(0, stop + 1)):
-            at = match.start()
+        for at in _sync_codes(held, self._scanned - base, stop):
             header = parse_header(held[at : at + MAX_HEADER_BYTES], base + at)
             if header is None:
                 continue
