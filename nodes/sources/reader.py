@@ -3,10 +3,10 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import suppress
 
-from wavepipe.media.decoding import decode
+from wavepipe.media.playlists.entries import Entry
 from wavepipe.media.streams import ByteStream, FileInput, FileStream, input_name
 from wavepipe.pipeline import AudioChunk, AudioError, AudioIOError, Error, FormatError, Item
 from wavepipe.pipeline.chunk import CHUNK_SECONDS, chunk_frames
@@ -18,6 +18,13 @@ logger = logging.getLogger("wavepipe")
 _AHEAD_SECONDS = 6.0
 _AHEAD_BYTES = 16 << 20
 _AHEAD_MARKERS = 256
+
+
+def _decoded(stream: ByteStream, start_seconds: float) -> Generator[Item, None, None]:
+    # Imported at the first step, and so on the reader's thread.
+    from wavepipe.media.decoding import decode
+
+    yield from decode(stream, start_seconds)
 
 
 class TrackReader:
@@ -118,7 +125,7 @@ class TrackReader:
 
     async def _decode(self, stream: ByteStream, start_seconds: float = 0.0) -> None:
         """Pass all of `stream` to `_take`, and close it."""
-        items = decode(stream, start_seconds)
+        items = _decoded(stream, start_seconds)
 
         def step() -> Item | None:
             return next(items, None)
@@ -154,6 +161,14 @@ class TrackReader:
             or self._bytes >= _AHEAD_BYTES * self._ahead_seconds / _AHEAD_SECONDS
             or len(self._items) - len(chunks) >= _AHEAD_MARKERS
         )
+
+
+class IsTrackListError(AudioError):
+    """A URL is a list of files, which a playlist should take as tracks of its own."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        super().__init__("a list of tracks")
+        self.entries = entries
 
 
 class FailedReader(TrackReader):

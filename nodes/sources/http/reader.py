@@ -19,6 +19,7 @@ from wavepipe.pipeline import (
 )
 from wavepipe.pipeline.worker import Worker
 
+from ..reader import IsTrackListError
 from .bodies import ChangedError, FileBody, RadioBody, read_whole
 from .buffering import BufferingReader
 from .client import Backoff, Client
@@ -30,14 +31,6 @@ from .stream import RemoteStream
 _LIST_TYPES = ("mpegurl", "scpls")
 # A connection that played this long was a success, and the backoff starts afresh.
 _STEADY_SECONDS = 1.0
-
-
-class IsTrackListError(AudioError):
-    """The URL is a list of files, which a playlist should take as tracks of its own."""
-
-    def __init__(self, entries: list[Entry]) -> None:
-        super().__init__("a list of tracks")
-        self.entries = entries
 
 
 class HttpReader(BufferingReader):

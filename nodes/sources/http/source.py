@@ -1,6 +1,7 @@
 """A source that plays a URL."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from wavepipe.media.playlists.entries import Entry
 from wavepipe.media.urls import is_http, public_name
@@ -9,7 +10,9 @@ from wavepipe.pipeline.chunk import CHUNK_SECONDS
 from ..arguments import check_seconds
 from ..file import TrackSource
 from .options import HttpOptions
-from .reader import HttpReader
+
+if TYPE_CHECKING:
+    from .reader import HttpReader
 
 
 class HttpSource(TrackSource):
@@ -20,7 +23,7 @@ class HttpSource(TrackSource):
     options from `headers` to `live`; the rest are those of `FileSource`.
     """
 
-    _reader: HttpReader
+    _reader: "HttpReader"
 
     def __init__(
         self,
@@ -37,6 +40,8 @@ class HttpSource(TrackSource):
         strict: bool = True,
         chunk_seconds: float = CHUNK_SECONDS,
     ) -> None:
+        from .reader import HttpReader
+
         super().__init__()
         url = str(url)
         if not is_http(url):

@@ -19,7 +19,7 @@ from wavepipe.pipeline import (
 )
 from wavepipe.pipeline.waiting import outlast
 
-from ..http.reader import IsTrackListError
+from ..reader import IsTrackListError
 from .crossfade import Crossfader
 from .lineup import Lineup
 from .replay_gain import ReplayGain, apply_replay_gain

@@ -12,9 +12,7 @@ from wavepipe.pipeline.chunk import CHUNK_SECONDS
 
 from ..arguments import check_seconds
 from ..http.options import HttpOptions
-from ..http.reader import HttpReader
 from ..reader import FailedReader, FileReader, TrackReader
-from .cached import CachingReader
 from .lineup import Lineup
 from .player import Player
 from .queue import EntryQueue, Location, expand
@@ -155,6 +153,9 @@ class PlaylistSource(Source):
             return FileReader(
                 entry.location, start_seconds, strict=strict, chunk_seconds=chunk_seconds
             )
+        from ..http.reader import HttpReader
+        from .cached import CachingReader
+
         kind = CachingReader if self._cache and is_http(entry.location) else HttpReader
         reader = kind(
             entry,
