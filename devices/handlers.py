@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -74,10 +75,11 @@ def _address(value: Any) -> int:
         return ctypes.addressof(value)
     if isinstance(value, ctypes._SimpleCData) and not isinstance(value, ctypes.c_void_p):
         return ctypes.addressof(value)
-    try:
-        return ctypes.cast(value, ctypes.c_void_p).value or 0
-    except ctypes.ArgumentError:
-        raise TypeError(f"expected an address or a ctypes object, not {value!r}") from None
+    # ctypes would take text for a pointer to its characters.
+    if not isinstance(value, str | bytes):
+        with suppress(ctypes.ArgumentError):
+            return ctypes.cast(value, ctypes.c_void_p).value or 0
+    raise TypeError(f"expected an address or a ctypes object, not {value!r}")
 
 
 class ErrorHandler:

@@ -94,6 +94,17 @@ async def test_a_looped_ramp_returns_exactly_at_the_reported_latency_ten_times_o
             await player.close()
 
 
+async def test_a_loop_patched_from_outside_updates_the_reported_latency(jack):
+    async with run() as stream:
+        jack.connect("wavepipe:out_1", "wavepipe:in_1")
+        await until(lambda: stream.stream_info.round_trip_frames == 256)
+        recorder, player = stream.recorder([0]), stream.player([0])
+        await player.write(np.array([0.5]))
+        await player.drain()
+        frame, samples = await recorder.read()
+    assert frame + samples.argmax() == player.first_frame + 256
+
+
 async def test_a_handlers_output_returns_at_the_reported_latency(jack):
     handler = Ramp()
     async with run(LOOP, RELAXED, handler) as stream:
