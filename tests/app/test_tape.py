@@ -144,7 +144,7 @@ async def test_play_gives_the_device_the_bounce(jack):
     mix = save("a.wav", noise(20_000, 2))
     tape("import", "song", "a.wav")
     config = wp.Config(backend="jack", in_ports=["virtual:l", "virtual:r"], out_ports=())
-    async with wp.run(config, wp.RunOptions(application_name="ear")) as stream:
+    async with wp.devices.run(config, wp.devices.RunOptions(application_name="ear")) as stream:
         recorder = stream.recorder(buffer_seconds=60)
         ports = ["--backend", "jack", "--out-port", "ear:l", "--out-port", "ear:r"]
         process = await asyncio.create_subprocess_exec(WAVEPIPE, "tape", "play", "song", *ports)

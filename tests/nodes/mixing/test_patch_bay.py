@@ -22,7 +22,9 @@ def jack():
 
 @pytest.fixture
 async def stream(jack):
-    async with wp.run(wp.Config(backend="jack", in_ports=INPUTS, out_ports=OUTPUTS)) as stream:
+    async with wp.devices.run(
+        wp.Config(backend="jack", in_ports=INPUTS, out_ports=OUTPUTS)
+    ) as stream:
         yield stream
 
 

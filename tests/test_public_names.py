@@ -1,0 +1,63 @@
+"""The public names: all documented, all that the commands use, and imported only on demand."""
+
+import ast
+import importlib
+import re
+import subprocess
+import sys
+
+import pytest
+
+import wavepipe as wp
+from support.programs import ROOT
+
+PACKAGES = [
+    "wavepipe",
+    "wavepipe.nodes.synth.polyphony",
+    "wavepipe.pipeline.dsp",
+    "wavepipe.testing",
+    *(f"wavepipe.{name}" for name in wp._PACKAGES),
+]
+FRONT_ENDS = [path for name in ("cli", "console") for path in (ROOT / "app" / name).rglob("*.py")]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_every_public_name_exists_and_is_documented(package):
+    module = importlib.import_module(package)
+    docs = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    code = re.findall(r"```.*?```|`[^`]+`", docs, re.S)
+    words = set(re.findall(r"\w+", " ".join(code)))
+    assert [name for name in module.__all__ if not hasattr(module, name)] == []
+    assert [name for name in module.__all__ if name not in words] == []
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="FileSauce"):
+        _ = wp.FileSauce
+    assert "FileSource" in dir(wp)
+
+
+def names_taken(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        match node:
+            case ast.ImportFrom(module=str(module), level=0) if module.startswith("wavepipe"):
+                yield from ((module, alias.name) for alias in node.names)
+            case ast.Attribute(value=ast.Name(id="wp")) if node.attr not in wp._PACKAGES:
+                yield "wavepipe", node.attr
+
+
+def test_the_commands_and_the_console_use_public_names_alone():
+    taken = {pair for path in FRONT_ENDS for pair in names_taken(path)}
+    assert ("wavepipe", "PlaylistSource") in taken
+    assert {
+        (module, name)
+        for module, name in taken
+        if module not in PACKAGES or name not in importlib.import_module(module).__all__
+    } == set()
+
+
+def test_no_name_imports_a_heavy_library_before_it_is_used():
+    script = "import sys; from wavepipe import *; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "wavepipe.sinks.broadcast" in loaded
+    assert {"av", "aiohttp", "sounddevice", "rtmidi", "soxr", "soundfile"} & {*loaded} == set()
