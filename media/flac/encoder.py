@@ -1,13 +1,11 @@
 """A FLAC encoder that gives whole frames."""
 
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from wavepipe.pipeline import AudioFormat, FormatError, SampleType
-from wavepipe.pipeline.dsp.convert import pack_samples
 from wavepipe.pipeline.format import Samples
 
 from .blocks import BlockCoder
@@ -49,43 +47,39 @@ def flac_format(source: AudioFormat, bits: int | None = None) -> AudioFormat:
 
 
 class FlacEncoder:
-    """Takes samples in `format`, which `flac_format` gives, and returns each frame once whole.
-
-    `encode` is `cut`, a coder and `count` in a row. To use several cores, call those yourself.
-    """
+    """Takes samples in `format`, which `flac_format` gives, and returns each frame once whole."""
 
     def __init__(self, format: AudioFormat, options: EncoderOptions | None = None) -> None:
         if format != flac_format(format):
             raise FormatError(f"FLAC cannot hold {format}")
         self.format = format
         self.options = options or EncoderOptions()
-        self.total_frames = 0
-        """Frames encoded so far, not counting those that wait for a block to fill."""
         self._coder = self.new_coder()
         self._held: Samples = np.zeros((0, format.channels), format.sample_type.dtype)
         self._next_number = 0
-        self._md5 = hashlib.md5(usedforsecurity=False)
-        self._min_bytes = self._max_bytes = 0
+        self._info = StreamInfo(format, self.options.block_frames)
 
-    @property
-    def held_frames(self) -> int:
-        return len(self._held)
+    def encode(self, *pieces: Samples, last: bool = False) -> list[FlacFrame]:
+        """The frames that `pieces` complete. With `last`, the short one that ends the stream."""
+        blocks, number = self.cut(list(pieces), last=last)
+        info, step = self._info, self.options.block_frames
+        encoded = self._coder.encode(blocks, number) if len(blocks) else []
+        sizes = [len(data) for data in encoded]
+        self._info = replace(
+            info,
+            min_frame_bytes=min(filter(None, [info.min_frame_bytes, *sizes]), default=0),
+            max_frame_bytes=max([info.max_frame_bytes, *sizes]),
+            total_frames=info.total_frames + len(blocks),
+            md5=self._coder.finish() if last else info.md5,
+        )
+        return [
+            FlacFrame(data, min(step, len(blocks) - start))
+            for data, start in zip(encoded, range(0, len(blocks), step), strict=True)
+        ]
 
-    def encode(self, samples: Samples, *, last: bool = False) -> list[FlacFrame]:
-        blocks, number = self.cut([samples], last=last)
-        return self.count(blocks, self._coder.encode(blocks, number)) if len(blocks) else []
-
-    def finish(self) -> list[FlacFrame]:
-        """The last, short frame. Nothing may be encoded after it."""
-        return self.encode(self._held[:0], last=True)
-
-    def stream_info(self, *, final: bool = False) -> StreamInfo:
-        """With `final`, it has the length, frame sizes and MD5 of what was encoded."""
-        block_frames = self.options.block_frames
-        if not final:
-            return StreamInfo(self.format, block_frames)
-        sizes = self._min_bytes, self._max_bytes
-        return StreamInfo(self.format, block_frames, *sizes, self.total_frames, self._md5.digest())
+    def stream_info(self) -> StreamInfo:
+        """The length and frame sizes of what was encoded, and its MD5 once it has ended."""
+        return self._info
 
     def new_coder(self) -> BlockCoder:
         return BlockCoder(self.format, self.options.block_frames, self.options.compression_level)
@@ -98,21 +92,3 @@ class FlacEncoder:
         number, self._held = self._next_number, samples[end:].copy()
         self._next_number += count
         return samples[:end], number
-
-    def count(self, blocks: Samples, encoded: list[bytes]) -> list[FlacFrame]:
-        """Add `blocks` and their frames to the totals. Call it in stream order."""
-        format, step = self.format, self.options.block_frames
-        # Section 8.2: the MD5 is of little-endian samples, in as few whole bytes as hold them.
-        unused_bits = format.sample_type.bits - format.bits
-        self._md5.update(
-            pack_samples(blocks, format.sample_type, (format.bits + 7) // 8, unused_bits)
-        )
-        self.total_frames += len(blocks)
-        sizes = [len(data) for data in encoded]
-        self._min_bytes = min(self._min_bytes or sizes[0], *sizes)
-        self._max_bytes = max(self._max_bytes, *sizes)
-        starts = range(0, len(blocks), step)
-        return [
-            FlacFrame(data, min(step, len(blocks) - start))
-            for data, start in zip(encoded, starts, strict=True)
-        ]

@@ -1,4 +1,5 @@
 import asyncio
+import errno
 import io
 import os
 import struct
@@ -14,6 +15,7 @@ from support.decoding import assert_valid_flac, ffmpeg_samples, metaflac
 from wavepipe.media import wav_writer
 from wavepipe.media.flac import FlacEncoder
 from wavepipe.media.flac.frames import renumber
+from wavepipe.media.flac.writer import FlacWriter
 from wavepipe.sinks.track_names import track_path
 from wavepipe.testing import RampSource, check_node, ramp
 
@@ -67,7 +69,7 @@ async def test_flac_of_any_length_is_valid(tmp_path, frames):
 
 
 @pytest.mark.parametrize("rate", [1000, 35_467, 352_800, 768_000])
-async def test_unusual_rates_survive_encoding_on_several_cores(tmp_path, rate):
+async def test_unusual_rates_survive_encoding(tmp_path, rate):
     source = RampSource(200_000, rate=rate, chunk_frames=1000)
     options = wp.EncoderOptions(block_frames=200, compression_level=0)
     await (source | wp.FlacFileSink(tmp_path / "a.flac", options=options)).run()
@@ -253,6 +255,25 @@ async def test_an_unwritable_path_is_named_before_any_audio(tmp_path, sink_type,
 async def test_a_full_disk_is_named(sink_type, name):
     with pytest.raises(wp.AudioIOError, match="No space left"):
         await (RampSource() | sink_type("/dev/full")).run()
+
+
+def test_a_disk_that_fills_midway_leaves_the_whole_frames_and_claims_no_more(tmp_path):
+    class Filling(io.FileIO):
+        def write(self, data):
+            if self.tell() >= 60_000:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data[: 60_000 - self.tell()])
+
+    noise = np.random.default_rng(0).integers(-30_000, 30_000, (20_480, 2), np.int16)
+    with Filling(tmp_path / "a.flac", "w") as file:
+        writer = FlacWriter(file, wp.AudioFormat(wp.SampleType.I16, 48_000))
+        writer.write([noise[:8192]], more_waiting=True)
+        writer.write([noise[8192:]], more_waiting=True)
+        with pytest.raises(OSError, match="No space"):
+            writer.finish()
+    facts = metaflac(tmp_path / "a.flac", "--show-total-samples", "--show-md5sum")
+    assert facts == ["8192", "0" * 32]
+    assert np.array_equal(ffmpeg_samples(tmp_path / "a.flac", 2), noise[:8192])
 
 
 async def test_flac_refuses_nine_channels_and_names_the_way_out(tmp_path):
