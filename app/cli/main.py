@@ -1,13 +1,15 @@
 """Finds the commands, and turns their errors into one line and an exit status."""
 
+import gc
 import importlib
 import logging
+import os
 import pkgutil
 import sys
 
 import click
 
-from wavepipe import AudioError
+import wavepipe as wp
 
 from . import commands
 from .terminal import one_line
@@ -22,7 +24,11 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
+        # Modules live as long as the process, so the collector need never walk them.
+        gc.disable()
         command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        gc.freeze()
+        gc.enable()
         return command
 
 
@@ -38,12 +44,14 @@ class _OneLineFormatter(logging.Formatter):
 
 
 def main() -> None:
+    # numpy would start a thread a core, each spinning for work that never comes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLineFormatter())
     logging.getLogger("wavepipe").addHandler(handler)
     try:
         _wavepipe(prog_name="wavepipe")
-    except AudioError as error:
+    except wp.AudioError as error:
         sys.exit(f"wavepipe: {one_line(error.message)}")
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

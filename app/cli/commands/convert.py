@@ -44,7 +44,8 @@ def command(
     """
     sink = open_output(output, bits=bits, rate=rate, channels=channels)
     _refuse_to_overwrite_an_input(inputs, output)
-    graph: wp.Graph = open_inputs(inputs, strict=True)
+    # Nobody is listening, so long chunks cost nothing and save task switches.
+    graph: wp.Graph = open_inputs(inputs, strict=True, chunk_seconds=0.25)
     if gain:
         graph |= wp.GainNode(gain)
     if sys.stderr.isatty():
