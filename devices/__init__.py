@@ -26,6 +26,7 @@ from .errors import (
     UnderrunError,
     XrunError,
 )
+from .events import DeviceEvent
 from .handlers import BlockEvent, ErrorHandler, NativeHandler, ProcessHandler, ProcessInfo
 from .levels import PortLevel
 from .midi import MidiEvent, MidiPorts
@@ -36,12 +37,14 @@ from .model import (
     BufferSizeRange,
     MidiBackendInfo,
     StreamInfo,
+    StreamState,
 )
 from .player import Player
 from .recorder import Capture, Recorder
 from .sink import DeviceSink
 from .source import DeviceSource
 from .stream import DeviceStream, run
+from .watcher import DeviceWatcher
 
 __all__ = [
     "AsioDeviceInfo",
@@ -53,9 +56,11 @@ __all__ = [
     "Config",
     "ConfigError",
     "DeviceError",
+    "DeviceEvent",
     "DeviceSink",
     "DeviceSource",
     "DeviceStream",
+    "DeviceWatcher",
     "DuplexDevice",
     "ErrorBehavior",
     "ErrorHandler",
@@ -79,6 +84,7 @@ __all__ = [
     "RunOptions",
     "StreamError",
     "StreamInfo",
+    "StreamState",
     "UnderrunError",
     "XrunError",
     "available_audio_backends",

@@ -12,7 +12,10 @@ PORTAUDIO_PROCESS: int
 ON_XRUN: int
 ON_CHANGE: int
 ON_PORT: int
+ON_RESIZE: int
 ON_LOST: int
+ON_PULSE_EVENT: int
+ON_PULSE_CAPTURE_MOVED: int
 ON_PULSE_XRUN: int
 IGNORE: int
 
@@ -54,6 +57,7 @@ class Engine:
     changes: int
     lost: int
     stopping: int
+    holding: int
     checks_silence: int
     handler: int
     handler_data: int
@@ -73,6 +77,13 @@ class Engine:
     def attach(self, lane: Lane, /) -> None: ...
     def detach(self, lane: Lane, /) -> None: ...
     def set_monitor(self, input: int, right: bool, output: int, gain: float, /) -> None: ...
+    def set_trim(self, output: bool, port: int, source: int, gain: float, /) -> None:
+        """Scale a port. An output takes the audio of `source`, if that is an earlier one."""
+
+    def add_guest(self, guest: Engine, /) -> bool:
+        """Run `guest` within this one's interleaved blocks, if there is room. Remove it later."""
+
+    def remove_guest(self, guest: Engine, /) -> None: ...
     def level(self, output: bool, port: int, reset: bool, /) -> tuple[float, float, float, int]:
         """Peak, mean square, highest peak and clips."""
 

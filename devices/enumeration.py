@@ -8,8 +8,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from .backends import AUDIO_BACKEND_NAMES, audio_backends, midi_backends
+from .backends.base import Backend
 from .config import Config, MidiConfig, RunOptions
 from .errors import ConfigError, DeviceError, NoDeviceError
+from .inventory import inventory_of
 from .model import AudioBackendInfo, MidiBackendInfo
 from .plan import MidiPlan, Plan, Planner, buffer_size_problem
 
@@ -26,11 +28,15 @@ def available_midi_backends() -> tuple[str, ...]:
 
 def enumerate_audio_backend(name: str) -> AudioBackendInfo:
     """The backend's state and devices, as they are now."""
+    return inventory_of(find_backend(name)).look().info
+
+
+def find_backend(name: str) -> Backend:
     backends, key = audio_backends(), name.strip().lower()
     if key not in backends:
         here = " on this platform" if key in AUDIO_BACKEND_NAMES else ""
         raise NoDeviceError(f"no backend {name!r}{here}; choose from {', '.join(backends)}")
-    return backends[key].enumerate()
+    return backends[key]
 
 
 def enumerate_midi_backend(name: str) -> MidiBackendInfo:
@@ -131,7 +137,7 @@ def _plan_audio(config: Config, planner: Planner, needs: str) -> Plan:
 
 
 def _real_backends() -> Iterator[AudioBackendInfo]:
-    return (backend.enumerate() for name, backend in audio_backends().items() if name != "null")
+    return (enumerate_audio_backend(name) for name in audio_backends() if name != "null")
 
 
 def plan_midi(config: MidiConfig, planner: Planner, audio_backend: str) -> MidiPlan:

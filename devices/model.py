@@ -1,6 +1,12 @@
 """What enumeration finds, and what a running stream turned out to be."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
+
+SILENCE_DB = -96.0
+
+Position: TypeAlias = tuple[float, float, float]
+"""Right, up and forward of the listener, each from -1 to 1."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +50,12 @@ class AudioDeviceInfo:
     default_input_layout: tuple[int, ...] = ()
     default_output_layout: tuple[int, ...] = ()
     asio: AsioDeviceInfo | None = None
+    id: int = 0
+    """In a snapshot it is never 0, and a device that comes back has a new one."""
+    in_positions: tuple[Position | None, ...] = ()
+    out_positions: tuple[Position | None, ...] = ()
+    is_monitor: bool = False
+    """Whether the inputs carry what is played on the outputs."""
 
     @property
     def key(self) -> str:
@@ -51,9 +63,20 @@ class AudioDeviceInfo:
         return self.unique_id or self.name
 
 
+@dataclass(frozen=True, slots=True)
+class StreamState:
+    """One of this process's streams. A device's id is `None` if that side is unused or away."""
+
+    id: int
+    name: str
+    in_device_id: int | None
+    out_device_id: int | None
+    volumes_db: tuple[float, ...]
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class AudioBackendInfo:
-    """A backend and its devices. If it is not `running`, `problem` says why."""
+    """A snapshot, which holds each device that it refers to. If not `running`, see `problem`."""
 
     name: str
     running: bool
@@ -64,6 +87,13 @@ class AudioBackendInfo:
     devices_are_relevant: bool = True
     """False where the whole server is one device, so that there is none to choose."""
     supports_creating_virtual_ports: bool = False
+    generation: int = 0
+    """Goes up when anything here changes, and only then."""
+    level: int = 2
+    """1: a device takes one stream, so we mix. 2: it takes many. 3: the host has volumes too."""
+    default_input_id: int | None = None
+    default_output_id: int | None = None
+    streams: tuple[StreamState, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -3,9 +3,10 @@
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from .._core import Engine
 from ..model import AudioBackendInfo
@@ -27,6 +28,34 @@ class DriverState:
     """`None` for the sum of the two latencies."""
     client_name: str | None = None
     absent_ports: frozenset[str] = frozenset()
+
+
+class HostStream(NamedTuple):
+    """A stream as its server has it: the key of its device, and a volume for each port there."""
+
+    device: str | None
+    volumes_db: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Scan:
+    """What a backend has found, before anything has an id."""
+
+    info: AudioBackendInfo
+    defaults: tuple[str | None, str | None] | None = None
+    """The keys of the default input and output, if they are not the default device's."""
+    instances: dict[str, Hashable] = field(default_factory=dict)
+    """For a device's key, something that differs once it has been away."""
+    streams: dict[Hashable, HostStream] = field(default_factory=dict)
+
+
+class Listener(Protocol):
+    """A server's notifications."""
+
+    def changed(self) -> bool:
+        """Whether any came since the last call. Raises `DeviceError` if the server has gone."""
+
+    def close(self) -> None: ...
 
 
 class Driver(ABC):
@@ -60,10 +89,17 @@ class Driver(ABC):
 
 class Backend(ABC):
     name: str
+    level = 2
+    poll_seconds = 0.25
+    """How often to scan while no server is there to tell of changes."""
 
     @abstractmethod
-    def enumerate(self) -> AudioBackendInfo:
+    def scan(self) -> Scan:
         """Never raises, prints or starts a server."""
+
+    def listen(self) -> Listener | None:
+        """`None` if there are no notifications. Raises `DeviceError` if there is no server."""
+        return None
 
     @abstractmethod
     def open(self, plan: Plan, engine: Engine) -> Driver:

@@ -1,5 +1,6 @@
 """JACK: the server is one duplex device, whose ports are those of every client."""
 
+import os
 import time
 from contextlib import suppress
 
@@ -9,7 +10,7 @@ from ..errors import ConfigError, FatalStreamError, NoDeviceError
 from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange, MidiBackendInfo
 from ..plan import Plan
 from . import libjack
-from .base import Backend, Driver, DriverState, stereo_layout
+from .base import Backend, Driver, DriverState, Listener, Scan, stereo_layout
 from .jack_ports import JackPorts
 from .libjack import AUDIO, CAPTURE_LATENCY, IS_INPUT, IS_OUTPUT, MIDI, PLAYBACK_LATENCY
 
@@ -25,7 +26,7 @@ def _ports(client: libjack.Client, kind: bytes, flags: int) -> tuple[tuple[str, 
 class JackBackend(Backend):
     name = "jack"
 
-    def enumerate(self) -> AudioBackendInfo:
+    def scan(self) -> Scan:
         device, problem = None, None
         try:
             with libjack.visit() as client:
@@ -45,7 +46,7 @@ class JackBackend(Backend):
                 )
         except NoDeviceError as error:
             problem = str(error)
-        return AudioBackendInfo(
+        info = AudioBackendInfo(
             name=self.name,
             running=device is not None,
             version=libjack.version(),
@@ -55,6 +56,10 @@ class JackBackend(Backend):
             devices_are_relevant=False,
             supports_creating_virtual_ports=True,
         )
+        return Scan(info, instances={"jack": libjack.servers_lost()})
+
+    def listen(self) -> Listener:
+        return JackListener()
 
     def open(self, plan: Plan, engine: Engine) -> Driver:
         return JackDriver(plan, engine)
@@ -65,6 +70,30 @@ class JackBackend(Backend):
             playback = [client.latency_frames(port, PLAYBACK_LATENCY) for port in plan.out_ports]
             frames = max(capture, default=0) + max(playback, default=0)
             return frames * plan.block_frames // client.buffer_frames
+
+
+class JackListener:
+    """A client with no ports and no audio callback, which the server tells of its changes."""
+
+    def __init__(self) -> None:
+        self._engine, self._seen = Engine(1), 0
+        with libjack.lock:
+            self._client = libjack.Client(f"wavepipe-watch-{os.getpid()}", self._engine)
+            try:
+                self._client.activate(self._engine, with_audio=False)
+            except BaseException:
+                self._client.close()
+                raise
+
+    def changed(self) -> bool:
+        if self._engine.lost:
+            raise NoDeviceError("the JACK server went away")
+        seen, self._seen = self._seen, self._engine.changes
+        return seen != self._seen
+
+    def close(self) -> None:
+        with libjack.lock:
+            self._client.close()
 
 
 def enumerate_midi() -> MidiBackendInfo:

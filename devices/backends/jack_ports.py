@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._core import Engine
+from ..config import MAX_BUFFER_FRAMES
 from ..errors import ConfigError, DeviceError
 from ..plan import VIRTUAL, Plan
 from .libjack import AUDIO, IS_INPUT, IS_OUTPUT, MIDI, Client
@@ -109,7 +110,7 @@ class JackPorts:
             tuple(self._handles[wire.name, kind] for wire in wires if wire.kind == kind)
             for kind in range(len(_KINDS))
         )
-        self._engine.set_ports(ids, 0)
+        self._engine.set_ports(ids, MAX_BUFFER_FRAMES if ids[0] else 0)  # room to trim inputs
 
     def _peers(self, wire: _Wire) -> tuple[str, ...]:
         return self._client.connections(self._handles[wire.name, wire.kind])

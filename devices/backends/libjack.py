@@ -58,12 +58,19 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "jack_set_xrun_callback": _CALLBACK,
     "jack_set_graph_order_callback": _CALLBACK,
     "jack_set_port_registration_callback": _CALLBACK,
+    "jack_set_buffer_size_callback": _CALLBACK,
 }
 
 # JACK 2 keeps one server's state for the whole process. Once that server has died, the next
 # open frees every client itself, so they are closed before then, and no call may overlap that.
 lock = threading.RLock()
 _clients: set["Client"] = set()
+_losses = 0
+
+
+def servers_lost() -> int:
+    """Moves when a server has died under one of our clients."""
+    return _losses
 
 
 @atexit.register
@@ -126,10 +133,13 @@ class Client:
     def buffer_frames(self) -> int:
         return int(self.jack.jack_get_buffer_size(self.handle))
 
-    def activate(self, engine: _core.Engine) -> None:
+    def activate(self, engine: _core.Engine, *, with_audio: bool = True) -> None:
         jack, handle, address = self.jack, self.handle, engine.address
         engine.set_functions(library.addresses(jack, REALTIME_FUNCTIONS))
-        jack.jack_set_process_callback(handle, _core.JACK_PROCESS, address)
+        if with_audio:
+            jack.jack_set_process_callback(handle, _core.JACK_PROCESS, address)
+        else:
+            jack.jack_set_buffer_size_callback(handle, _core.ON_RESIZE, address)
         jack.jack_set_xrun_callback(handle, _core.ON_XRUN, address)
         jack.jack_set_graph_order_callback(handle, _core.ON_CHANGE, address)
         jack.jack_set_port_registration_callback(handle, _core.ON_PORT, address)
@@ -167,10 +177,12 @@ class Client:
         return not function(self.handle, os.fsencode(source), os.fsencode(destination))
 
     def close(self) -> None:
+        global _losses
         if self.handle:
             self.jack.jack_client_close(self.handle)
             self.handle = None
             _clients.discard(self)
+            _losses += self.is_lost and not any(each.is_lost for each in _clients)
 
     def _take(self, array: Any) -> tuple[str, ...]:
         names: list[str] = []

@@ -34,7 +34,7 @@ class BufferAttr(Structure):
     )
 
 
-class _Volume(Structure):
+class Volume(Structure):
     _fields_ = (("channels", c_uint8), ("values", c_uint32 * 32))
 
 
@@ -44,7 +44,7 @@ class NodeInfo(Structure):
     _fields_ = (
         *(("name", c_char_p), ("index", c_uint32), ("description", c_char_p)),
         *(("spec", SampleSpec), ("channel_map", ChannelMap), ("module", c_uint32)),
-        *(("volume", _Volume), ("mute", c_int), ("peer", c_uint32), ("peer_name", c_char_p)),
+        *(("volume", Volume), ("mute", c_int), ("peer", c_uint32), ("peer_name", c_char_p)),
     )
 
 
@@ -52,7 +52,33 @@ class ServerInfo(Structure):
     _fields_ = (
         *((name, c_char_p) for name in ("user", "host", "version", "name")),
         *(("spec", SampleSpec), ("default_sink", c_char_p), ("default_source", c_char_p)),
+        ("cookie", c_uint32),
     )
+
+
+_STREAM_FIELDS = (
+    *(("index", c_uint32), ("name", c_char_p), ("module", c_uint32), ("client", c_uint32)),
+    *(("node", c_uint32), ("spec", SampleSpec), ("channel_map", ChannelMap)),
+)
+
+
+class SinkInputInfo(Structure):
+    """How pa_sink_input_info begins."""
+
+    _fields_ = (*_STREAM_FIELDS, ("volume", Volume))
+
+
+class SourceOutputInfo(Structure):
+    """How pa_source_output_info begins."""
+
+    _fields_ = (
+        *_STREAM_FIELDS,
+        *(("buffer_usec", c_int64), ("source_usec", c_int64), ("resampler", c_char_p)),
+        *(("driver", c_char_p), ("proplist", pointer), ("corked", c_int), ("volume", Volume)),
+    )
+
+
+_BY_INDEX = (pointer, pointer, c_uint32, pointer, pointer, pointer)
 
 
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
@@ -71,6 +97,15 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "pa_context_get_server_info": (pointer, pointer, pointer, pointer),
     "pa_context_get_sink_info_list": (pointer, pointer, pointer, pointer),
     "pa_context_get_source_info_list": (pointer, pointer, pointer, pointer),
+    "pa_context_get_sink_input_info_list": (pointer, pointer, pointer, pointer),
+    "pa_context_get_source_output_info_list": (pointer, pointer, pointer, pointer),
+    "pa_context_set_sink_input_volume": _BY_INDEX,
+    "pa_context_set_source_output_volume": _BY_INDEX,
+    "pa_context_move_sink_input_by_name": _BY_INDEX,
+    "pa_context_subscribe": (pointer, pointer, c_int, pointer, pointer),
+    "pa_context_set_subscribe_callback": (None, pointer, pointer, pointer),
+    "pa_stream_get_index": (c_uint32, pointer),
+    "pa_stream_set_moved_callback": (None, pointer, pointer, pointer),
     "pa_operation_get_state": (c_int, pointer),
     "pa_operation_cancel": (None, pointer),
     "pa_operation_unref": (None, pointer),

@@ -1,10 +1,12 @@
 """A device that runs the callback from the system clock. It plays to nowhere and hears silence."""
 
+import math
+
 from .._core import Engine
 from ..config import MAX_BUFFER_FRAMES
 from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange
 from ..plan import Plan
-from .base import COMMON_RATES, Backend, Driver, DriverState, DriverThread
+from .base import COMMON_RATES, Backend, Driver, DriverState, DriverThread, Scan
 
 _PORTS = 64
 _DEVICE = AudioDeviceInfo(
@@ -21,15 +23,17 @@ _DEVICE = AudioDeviceInfo(
 
 class NullBackend(Backend):
     name = "null"
+    poll_seconds = math.inf
 
-    def enumerate(self) -> AudioBackendInfo:
-        return AudioBackendInfo(
+    def scan(self) -> Scan:
+        info = AudioBackendInfo(
             name=self.name,
             running=True,
             devices=(_DEVICE,),
             default_device=_DEVICE,
             devices_are_relevant=False,
         )
+        return Scan(info)
 
     def open(self, plan: Plan, engine: Engine) -> Driver:
         return NullDriver(plan, engine)

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from typing import Any
 
 from .. import _core
@@ -13,22 +14,64 @@ from ..errors import DeviceError, NoDeviceError
 from ..model import AsioDeviceInfo, AudioBackendInfo, AudioDeviceInfo, BufferSizeRange
 from ..plan import Plan
 from . import library, portaudio_scan
-from .base import COMMON_RATES, Backend, Driver, DriverState, channels_of, stereo_layout
+from .base import (
+    COMMON_RATES,
+    Backend,
+    Driver,
+    DriverState,
+    Listener,
+    Scan,
+    channels_of,
+    stereo_layout,
+)
 
 HOST_APIS = {"alsa": "ALSA", "coreaudio": "Core Audio", "wasapi": "Windows WASAPI", "asio": "ASIO"}
 
 _SCAN_SECONDS = 20.0
+_RESCAN_SECONDS = 60.0
+_UDEV_SECONDS = 2.0
 _SYSTEM_DEFAULT = "system default"
 
 _lock = threading.Lock()
 _drivers: set["PortAudioDriver"] = set()
 
 
+class _CardListener:
+    """A scan takes a process, so for ALSA it is mostly the device files that say when."""
+
+    def __init__(self) -> None:
+        self._seen = self._signs()
+
+    def changed(self) -> bool:
+        seen, self._seen = self._seen, self._signs()
+        return seen != self._seen
+
+    def close(self) -> None:
+        pass
+
+    def _signs(self) -> tuple[float, ...]:
+        period = time.monotonic() // _RESCAN_SECONDS
+        try:
+            changed = os.stat("/dev/snd").st_mtime
+        except OSError:
+            return (period,)
+        # A new card's files are ours to open only once udev has been at them.
+        return period, changed, time.time() - changed < _UDEV_SECONDS
+
+
 class PortAudioBackend(Backend):
+    poll_seconds = 3.0
+
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def enumerate(self) -> AudioBackendInfo:
+    def scan(self) -> Scan:
+        return Scan(self._enumerate())
+
+    def listen(self) -> Listener | None:
+        return _CardListener() if self.name == "alsa" else None
+
+    def _enumerate(self) -> AudioBackendInfo:
         found = self._scan()
         if "problem" in found:
             return AudioBackendInfo(name=self.name, running=False, problem=found["problem"])

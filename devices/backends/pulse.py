@@ -11,45 +11,99 @@ from functools import partial
 from .._core import Engine
 from ..config import MAX_BUFFER_FRAMES
 from ..errors import ConfigError, DeviceError
-from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange
+from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange, Position
 from ..plan import Plan
-from .base import COMMON_RATES, Backend, Driver, DriverState, DriverThread, channels_of
-from .pulse_client import PulseClient, PulseNode, PulseServer
+from ..positions import POSITIONS
+from .base import (
+    COMMON_RATES,
+    Backend,
+    Driver,
+    DriverState,
+    DriverThread,
+    HostStream,
+    Listener,
+    Scan,
+    channels_of,
+)
+from .pulse_client import PulseClient, PulseNode
+from .pulse_streams import PulseStreams
 
 _SIZES = BufferSizeRange(64, MAX_BUFFER_FRAMES, 1024)
 _QUEUED_BLOCKS = 4
 # What the server makes up when it has no device. Sound sent there is lost.
 _PLACEHOLDERS = ("auto_null", "auto_null.monitor")
+_PULSE_NAMES = {
+    "mono": "FC",
+    "front-left": "FL",
+    "front-right": "FR",
+    "front-center": "FC",
+    "lfe": "LFE",
+    "rear-left": "BL",
+    "rear-right": "BR",
+    "rear-center": "BC",
+    "side-left": "SL",
+    "side-right": "SR",
+    "front-left-of-center": "FLC",
+    "front-right-of-center": "FRC",
+    "top-center": "TC",
+    "top-front-left": "TFL",
+    "top-front-center": "TFC",
+    "top-front-right": "TFR",
+    "top-rear-left": "TBL",
+    "top-rear-center": "TBC",
+    "top-rear-right": "TBR",
+}
 
 
 class PulseBackend(Backend):
+    level = 3
+
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def enumerate(self) -> AudioBackendInfo:
+    def scan(self) -> Scan:
         absent = partial(AudioBackendInfo, name=self.name, running=False)
         try:
             with closing(PulseClient("wavepipe-list")) as client:
                 client.connect()
-                server, sinks, sources = (
-                    client.server(),
-                    client.nodes("sink"),
-                    client.nodes("source"),
-                )
+                # Streams first: if one has moved, the loss or new default behind that is seen too.
+                streams = {kind: client.streams(kind) for kind in ("sink_input", "source_output")}
+                sinks, sources = _real(client.nodes("sink")), _real(client.nodes("source"))
+                server = client.server()
         except DeviceError as error:
-            return absent(problem=str(error))
+            return Scan(absent(problem=str(error)))
         # PipeWire calls itself "PulseAudio (on PipeWire 1.2.3)".
         _, is_pipewire, pipewire_version = server.name.partition("PipeWire")
         if self.name == "pipewire" and not is_pipewire:
-            return absent(problem="the sound server is PulseAudio")
-        devices = _devices(server, sinks, sources)
-        return AudioBackendInfo(
+            return Scan(absent(problem="the sound server is PulseAudio"))
+        sinks.sort(key=lambda node: node.name != server.default_sink)
+        sources.sort(key=lambda node: node.name != server.default_source)
+        devices = _devices(sinks, sources)
+        info = AudioBackendInfo(
             name=self.name,
             running=True,
             version=pipewire_version.strip(" )") if is_pipewire else server.version,
             devices=devices,
             default_device=next(iter(devices), None),
         )
+        keys = {
+            "sink_input": {node.number: node.name for node in sinks},
+            "source_output": {node.number: node.peer or node.name for node in sources},
+        }
+        output, input = (next(iter(each.values()), None) for each in keys.values())
+        return Scan(
+            info,
+            (input, output),
+            {node.name: (server.cookie, node.number) for node in sources + sinks},
+            {
+                (kind, each.number): HostStream(keys[kind].get(each.node), each.volumes_db)
+                for kind in streams
+                for each in streams[kind]
+            },
+        )
+
+    def listen(self) -> Listener:
+        return PulseListener()
 
     def open(self, plan: Plan, engine: Engine) -> Driver:
         return PulseDriver(plan, engine)
@@ -58,15 +112,33 @@ class PulseBackend(Backend):
         return plan.block_frames * (bool(plan.in_ports) + _QUEUED_BLOCKS * bool(plan.out_ports))
 
 
-def _devices(
-    server: PulseServer, all_sinks: list[PulseNode], all_sources: list[PulseNode]
-) -> tuple[AudioDeviceInfo, ...]:
-    sinks = [node for node in all_sinks if node.name not in _PLACEHOLDERS]
-    sources = [node for node in all_sources if node.name not in _PLACEHOLDERS]
+class PulseListener:
+    def __init__(self) -> None:
+        self._engine, self._seen = Engine(1), 0
+        self._client = PulseClient("wavepipe-watch")
+        try:
+            self._client.connect()
+            self._client.subscribe(self._engine)
+        except BaseException:
+            self._client.close()
+            raise
+
+    def changed(self) -> bool:
+        self._client.catch_up()
+        seen, self._seen = self._seen, self._engine.changes
+        return seen != self._seen
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def _real(nodes: list[PulseNode]) -> list[PulseNode]:
+    return [node for node in nodes if node.name not in _PLACEHOLDERS]
+
+
+def _devices(sinks: list[PulseNode], sources: list[PulseNode]) -> tuple[AudioDeviceInfo, ...]:
     if not sinks and not sources:
         return ()
-    sinks.sort(key=lambda node: node.name != server.default_sink)
-    sources.sort(key=lambda node: node.name != server.default_source)
     by_name = {node.name: node for node in sources}
     devices = [_device("default", None, sources, sinks)]
     for sink in sinks:
@@ -90,7 +162,15 @@ def _device(
         buffer_size_range=_SIZES,
         default_input_layout=_front(sources),
         default_output_layout=_front(sinks),
+        in_positions=_places(sources),
+        out_positions=_places(sinks),
+        is_monitor=bool(key and sources and sinks),
     )
+
+
+def _places(nodes: list[PulseNode]) -> tuple[Position | None, ...]:
+    names = (_PULSE_NAMES.get(each, "") for node in nodes for each in node.positions)
+    return tuple(map(POSITIONS.get, names))
 
 
 def _front(nodes: list[PulseNode]) -> tuple[int, ...]:
@@ -128,7 +208,7 @@ class PulseDriver(Driver):
             output_latency_frames=frames * _QUEUED_BLOCKS if outputs else 0,
             client_name=plan.application_name,
         )
-        self._client = client = PulseClient(plan.application_name)
+        self._client = client = PulseStreams(plan.application_name)
         try:
             client.connect()
             client.serve(engine)

@@ -1,23 +1,24 @@
-"""A connection to a PulseAudio or PipeWire server: its nodes, and streams to them."""
+"""A connection to a PulseAudio or PipeWire server: its nodes, and its word on streams."""
 
 import ctypes
+import math
 import time
 from collections.abc import Callable, Sequence
-from ctypes import c_int
 from typing import Any, NamedTuple, TypeVar
 
 from .. import _core
 from ..errors import DeviceError
-from . import library
-from .libpulse import LOOP_FUNCTIONS, BufferAttr, ChannelMap, NodeInfo, SampleSpec, ServerInfo, load
+from ..model import SILENCE_DB
+from .libpulse import NodeInfo, ServerInfo, SinkInputInfo, SourceOutputInfo, Volume, load
 
 T = TypeVar("T")
 
-_FLOAT32_LE, _SAMPLE_BYTES = 5, 4
 _NO_AUTOSPAWN = 1
-_CONTEXT_READY, _STREAM_READY, _OPERATION_DONE = 4, 2, 1  # every later state is a failure
-_DONT_MOVE, _ADJUST_LATENCY = 0x200, 0x2000
-_DEFAULT = 0xFFFFFFFF
+_CONTEXT_READY, _OPERATION_DONE = 4, 1  # every later state is a failure
+# Sinks, sources, their streams, and the defaults. Not clients, of which each scan is one.
+_SUBSCRIPTIONS = 0x8F
+_FULL_VOLUME, _MAX_VOLUME = 0x10000, 0x7FFFFFFF
+_STREAM_KINDS = {"sink_input": SinkInputInfo, "source_output": SourceOutputInfo}
 _CONNECT_SECONDS = 5.0
 
 
@@ -28,6 +29,13 @@ class PulseNode(NamedTuple):
     positions: list[str]
     peer: str
     """A sink's monitor, or the sink that a monitor hears."""
+    number: int
+
+
+class PulseStream(NamedTuple):
+    number: int
+    node: int
+    volumes_db: tuple[float, ...]
 
 
 class PulseServer(NamedTuple):
@@ -35,17 +43,17 @@ class PulseServer(NamedTuple):
     version: str
     default_sink: str
     default_source: str
+    cookie: int
 
 
 class PulseClient:
-    """A main loop, a context and their streams. One thread at a time may use it."""
+    """A main loop and a context. One thread at a time may use it."""
 
     def __init__(self, name: str) -> None:
         pulse = load()
         if pulse is None:
             raise DeviceError("libpulse is not installed (Debian package: libpulse0)")
         self._pulse, self._name = pulse, name.encode()
-        self._streams: list[int] = []
         self.mainloop: int = pulse.pa_mainloop_new()
         self._context = pulse.pa_context_new(pulse.pa_mainloop_get_api(self.mainloop), self._name)
 
@@ -58,7 +66,8 @@ class PulseClient:
     def server(self) -> PulseServer:
         def copy(info: Any) -> PulseServer:
             texts = info.name, info.version, info.default_sink, info.default_source
-            return PulseServer(*map(_text, texts))
+            name, version, sink, source = map(_text, texts)
+            return PulseServer(name, version, sink, source, info.cookie)
 
         return self._ask(self._pulse.pa_context_get_server_info, ServerInfo, copy)[0]
 
@@ -69,47 +78,45 @@ class PulseClient:
             numbers = info.channel_map.map[: info.channel_map.channels]
             positions = [_text(self._pulse.pa_channel_position_to_string(n)) for n in numbers]
             name, peer = _text(info.name), _text(info.peer_name)
-            return PulseNode(name, _text(info.description) or name, info.spec.rate, positions, peer)
+            description = _text(info.description) or name
+            return PulseNode(name, description, info.spec.rate, positions, peer, info.index)
 
         return self._ask(getattr(self._pulse, f"pa_context_get_{kind}_info_list"), NodeInfo, copy)
 
-    def serve(self, engine: _core.Engine) -> None:
-        """Call this before `record` or `play`."""
-        self._engine = engine
-        engine.set_functions(library.addresses(self._pulse, LOOP_FUNCTIONS))
+    def streams(self, kind: str) -> list[PulseStream]:
+        """Every "sink_input" or "source_output"."""
 
-    def record(self, node: str, positions: Sequence[str], block_frames: int) -> int:
-        stream = self._new_stream(positions)
-        fragment = block_frames * len(positions) * _SAMPLE_BYTES
-        sizes = ctypes.pointer(BufferAttr(_DEFAULT, _DEFAULT, _DEFAULT, _DEFAULT, fragment))
-        # A recording must end with its microphone, not slip over to another.
-        flags = _ADJUST_LATENCY | _DONT_MOVE
-        self._pulse.pa_stream_connect_record(stream, node.encode(), sizes, flags)
-        self._wait(node, lambda: self._pulse.pa_stream_get_state(stream) - _STREAM_READY)
-        return stream
+        def copy(info: Any) -> PulseStream:
+            values = info.volume.values[: info.volume.channels]
+            return PulseStream(info.index, info.node, tuple(map(_to_db, values)))
 
-    def play(
-        self, node: str | None, positions: Sequence[str], block_frames: int, blocks: int
-    ) -> int:
-        """With no node, the stream follows the default. It begins with `blocks` of silence."""
-        stream = self._new_stream(positions)
-        block = block_frames * len(positions) * _SAMPLE_BYTES
-        # When an input sets the pace, stalls would pile up latency without a limit.
-        # Otherwise the server may need to raise the target, as for Bluetooth.
-        limit = 2 * blocks * block if len(self._streams) > 1 else _DEFAULT
-        sizes = BufferAttr(limit, blocks * block, _DEFAULT, block, _DEFAULT)
-        self._pulse.pa_stream_connect_playback(
-            stream, node and node.encode(), ctypes.pointer(sizes), _ADJUST_LATENCY, None, None
-        )
-        what = node or "the default output"
-        self._wait(what, lambda: self._pulse.pa_stream_get_state(stream) - _STREAM_READY)
-        self._pulse.pa_stream_write(stream, bytes(blocks * block), blocks * block, None, 0, 0)
-        return stream
+        request = getattr(self._pulse, f"pa_context_get_{kind}_info_list")
+        return self._ask(request, _STREAM_KINDS[kind], copy)
+
+    def set_volumes(self, kind: str, number: int, volumes_db: Sequence[float]) -> None:
+        volume = Volume(len(volumes_db), (ctypes.c_uint32 * 32)(*map(_from_db, volumes_db)))
+        request = getattr(self._pulse, f"pa_context_set_{kind}_volume")
+        self._finish(request(self._context, number, ctypes.byref(volume), None, None))
+
+    def move(self, number: int, sink: str) -> None:
+        request = self._pulse.pa_context_move_sink_input_by_name
+        self._finish(request(self._context, number, sink.encode(), None, None))
+
+    def subscribe(self, engine: _core.Engine) -> None:
+        """Have each of the server's changes move `engine.changes`, while the main loop runs."""
+        pulse, context = self._pulse, self._context
+        pulse.pa_context_set_subscribe_callback(context, _core.ON_PULSE_EVENT, engine.address)
+        self._finish(pulse.pa_context_subscribe(context, _SUBSCRIPTIONS, None, None))
+
+    def catch_up(self) -> None:
+        """Take in what the server has sent, without waiting for more."""
+        while self._turn(0) > 0:
+            pass
+        if self._pulse.pa_context_get_state(self._context) != _CONTEXT_READY:
+            raise DeviceError("the sound server went away")
 
     def close(self) -> None:
         self._pulse.pa_context_disconnect(self._context)
-        for stream in self._streams:
-            self._pulse.pa_stream_unref(stream)
         self._pulse.pa_context_unref(self._context)
         self._pulse.pa_mainloop_free(self.mainloop)
 
@@ -119,7 +126,10 @@ class PulseClient:
         callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.POINTER(kind))(
             lambda _, info: answers.append(copy(info.contents)) if info else None
         )
-        operation = request(self._context, callback, None)
+        self._finish(request(self._context, callback, None))
+        return answers
+
+    def _finish(self, operation: int | None) -> None:
         if not operation:
             raise DeviceError(f"cannot open the sound server: {self._cause()}")
         try:
@@ -128,30 +138,19 @@ class PulseClient:
         finally:
             self._pulse.pa_operation_cancel(operation)
             self._pulse.pa_operation_unref(operation)
-        return answers
-
-    def _new_stream(self, positions: Sequence[str]) -> int:
-        pulse, engine = self._pulse, self._engine
-        spec = SampleSpec(_FLOAT32_LE, engine.rate, len(positions))
-        numbers = [pulse.pa_channel_position_from_string(each.encode()) for each in positions]
-        channel_map = ChannelMap(len(numbers), (c_int * 32)(*numbers))
-        stream: int | None = pulse.pa_stream_new(self._context, self._name, spec, channel_map)
-        if not stream:
-            raise DeviceError(f"the sound server refused a stream: {self._cause()}")
-        self._streams.append(stream)
-        pulse.pa_stream_set_underflow_callback(stream, _core.ON_PULSE_XRUN, engine.address)
-        pulse.pa_stream_set_overflow_callback(stream, _core.ON_PULSE_XRUN, engine.address)
-        return stream
 
     def _wait(self, what: str, past_ready: Callable[[], int]) -> None:
         deadline = time.monotonic() + _CONNECT_SECONDS
         while past_ready() < 0 and time.monotonic() < deadline:
-            self._pulse.pa_mainloop_prepare(self.mainloop, 50_000)
-            self._pulse.pa_mainloop_poll(self.mainloop)
-            self._pulse.pa_mainloop_dispatch(self.mainloop)
+            self._turn(50_000)
         if past_ready():
             cause = "it does not answer" if past_ready() < 0 else self._cause()
             raise DeviceError(f"cannot open {what}: {cause}")
+
+    def _turn(self, microseconds: int) -> int:
+        self._pulse.pa_mainloop_prepare(self.mainloop, microseconds)
+        self._pulse.pa_mainloop_poll(self.mainloop)
+        return int(self._pulse.pa_mainloop_dispatch(self.mainloop))
 
     def _cause(self) -> str:
         return _text(self._pulse.pa_strerror(self._pulse.pa_context_errno(self._context)))
@@ -159,3 +158,12 @@ class PulseClient:
 
 def _text(value: bytes | None) -> str:
     return (value or b"").decode(errors="replace")
+
+
+def _to_db(volume: int) -> float:
+    """The server's scale is the cube root of the amplitude."""
+    return max(SILENCE_DB, round(60 * math.log10(max(volume, 1) / _FULL_VOLUME), 2))
+
+
+def _from_db(db: float) -> int:
+    return 0 if db <= SILENCE_DB else min(_MAX_VOLUME, round(_FULL_VOLUME * 10 ** (db / 60)))

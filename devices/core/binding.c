@@ -70,6 +70,9 @@ PyMODINIT_FUNC PyInit__core(void) {
                  ADD_ADDRESS("PORTAUDIO_PROCESS", wp_portaudio_process) &&
                  ADD_ADDRESS("ON_XRUN", wp_on_xrun) && ADD_ADDRESS("ON_CHANGE", wp_on_change) &&
                  ADD_ADDRESS("ON_PORT", wp_on_port) && ADD_ADDRESS("ON_LOST", wp_on_lost) &&
+                 ADD_ADDRESS("ON_RESIZE", wp_on_resize) &&
+                 ADD_ADDRESS("ON_PULSE_EVENT", wp_on_pulse_event) &&
+                 ADD_ADDRESS("ON_PULSE_CAPTURE_MOVED", wp_on_pulse_capture_moved) &&
                  ADD_ADDRESS("ON_PULSE_XRUN", wp_on_pulse_xrun) && ADD_ADDRESS("IGNORE", wp_ignore);
     if (!ready) Py_CLEAR(module);
     return module;

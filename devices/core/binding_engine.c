@@ -133,6 +133,39 @@ static PyObject *set_monitor(PyObject *self, PyObject *args) {
     Py_RETURN_NONE;
 }
 
+static PyObject *set_trim(PyObject *self, PyObject *args) {
+    int is_output;
+    unsigned char port, source;
+    float gain;
+    if (!PyArg_ParseTuple(args, "pbbf", &is_output, &port, &source, &gain)) return NULL;
+    CORE->trims[is_output][port].gain = gain;
+    CORE->trims[is_output][port].source = source + 1;
+    Py_RETURN_NONE;
+}
+
+static PyObject *add_guest(PyObject *self, PyObject *args) {
+    Engine *guest;
+    if (!PyArg_ParseTuple(args, "O!", Py_TYPE(self), &guest)) return NULL;
+    for (int slot = 0; slot < WP_MAX_GUESTS; slot++) {
+        if (CORE->guests[slot]) continue;
+        Py_INCREF((PyObject *)guest);
+        CORE->guests[slot] = &guest->core;
+        Py_RETURN_TRUE;
+    }
+    Py_RETURN_FALSE;
+}
+
+static PyObject *remove_guest(PyObject *self, PyObject *args) {
+    Engine *guest;
+    if (!PyArg_ParseTuple(args, "O!", Py_TYPE(self), &guest)) return NULL;
+    for (int slot = 0; slot < WP_MAX_GUESTS; slot++) {
+        if (CORE->guests[slot] != &guest->core) continue;
+        CORE->guests[slot] = NULL;
+        if (settle(CORE)) Py_DECREF(guest);
+    }
+    Py_RETURN_NONE;
+}
+
 static PyObject *level(PyObject *self, PyObject *args) {
     int is_output, reset;
     unsigned char port;
@@ -238,6 +271,8 @@ static PyMethodDef methods[] = {
     METHOD(set_monitor, METH_VARARGS), METHOD(level, METH_VARARGS),
     METHOD(write_midi, METH_VARARGS), METHOD(read_midi, METH_VARARGS),
     METHOD(held_notes, METH_VARARGS), METHOD(wait_for_block, METH_VARARGS),
+    METHOD(add_guest, METH_VARARGS),  METHOD(remove_guest, METH_VARARGS),
+    METHOD(set_trim, METH_VARARGS),
     METHOD(wake, METH_NOARGS),        METHOD(process, METH_VARARGS),
     METHOD(run_null, METH_NOARGS),    METHOD(run_pulse, METH_VARARGS),
     {0},
@@ -251,6 +286,7 @@ static PyGetSetDef attributes[] = {
     WP_READS(Engine, "midi_unread", midi_unread),
     WP_READS(Engine, "midi_scheduled", midi_rings[WP_SCHEDULED].written),
     WP_READS(Engine, "midi_sent", midi_rings[WP_SCHEDULED].read),
+    WP_SETS(Engine, holding),
     WP_SETS(Engine, frame),          WP_SETS(Engine, cycle),
     WP_SETS(Engine, rate),           WP_SETS(Engine, block_frames),
     WP_SETS(Engine, lost),           WP_SETS(Engine, stopping),

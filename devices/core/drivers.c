@@ -19,6 +19,11 @@ void wp_on_port(uint32_t port, int registered, void *engine) {
     wp_on_change(engine);
 }
 
+int wp_on_resize(uint32_t frames, void *engine) {
+    (void)frames;
+    return wp_on_change(engine);
+}
+
 void wp_on_lost(void *engine) { ((wp_engine *)engine)->lost = 1; }
 
 void wp_ignore(void) {}

@@ -11,8 +11,11 @@ int wp_portaudio_process(const void *input, void *output, unsigned long frames, 
 int wp_on_xrun(void *engine);
 int wp_on_change(void *engine);
 void wp_on_port(uint32_t port, int registered, void *engine);
+int wp_on_resize(uint32_t frames, void *engine);
 void wp_on_lost(void *engine);
 void wp_on_pulse_xrun(void *stream, void *engine);
+void wp_on_pulse_event(void *context, int event, uint32_t index, void *engine);
+void wp_on_pulse_capture_moved(void *stream, void *engine);
 void wp_ignore(void);
 
 /* Loops, which return once `stopping` or `lost` is set. */

@@ -50,6 +50,33 @@ static void monitor(wp_monitor *route, const float *input, const wp_block *block
     }
 }
 
+/* Returns the audio after the trim: `samples` itself at unity, and else `result`. */
+static const float *trim(wp_engine *engine, wp_trim *trim, const float *samples, float *result) {
+    const wp_block *block = &engine->block;
+    float gain = trim->source ? trim->gain : 1;
+    wp_glide_to(&trim->level, gain, engine->flowing && trim->used ? wp_glide_frames(block) : 0);
+    trim->used = true;
+    if (!trim->level.left && trim->level.value == 1) return samples;
+    for (uint32_t i = 0; i < block->frames; i++) {
+        result[i] = samples[i] * wp_glide_next(&trim->level);
+    }
+    return result;
+}
+
+static void trim_outputs(wp_engine *engine) {
+    const wp_block *block = &engine->block;
+    /* Backwards, so that a copy is taken before its source is trimmed. */
+    for (uint32_t port = block->output_count; port--;) {
+        wp_trim *each = &engine->trims[WP_AUDIO_OUT][port];
+        int64_t source = each->source - 1;
+        float *samples = block->outputs[port];
+        if (source >= 0 && source < port) {
+            memcpy(samples, block->outputs[source], block->frames * sizeof(float));
+        }
+        trim(engine, each, samples, samples);
+    }
+}
+
 const wp_ports *wp_enter(wp_engine *engine) {
     engine->cycle++;
     engine->block_ns = wp_now_ns();
@@ -63,7 +90,7 @@ void wp_leave(wp_engine *engine) {
     if (atomic_exchange(&engine->waiting, 0)) wp_semaphore_post(engine->wake);
 }
 
-void wp_process(wp_engine *engine, const wp_ports *ports, const float *const *inputs,
+void wp_process(wp_engine *engine, const wp_ports *ports, const float **inputs,
                 float *const *outputs, uint32_t frames) {
     wp_block *block = &engine->block;
     *block = (wp_block){
@@ -77,14 +104,22 @@ void wp_process(wp_engine *engine, const wp_ports *ports, const float *const *in
         .silent_inputs = engine->silent,
         .send_midi = wp_midi_send,
     };
+    for (uint32_t port = 0; port < block->output_count; port++) {
+        memset(outputs[port], 0, frames * sizeof(float));
+    }
+    if (engine->holding) {
+        engine->flowing = false;
+        return;
+    }
     /* MIDI first, so that whoever finds a block's audio also finds its events. */
     wp_midi_receive(engine);
     for (uint32_t port = 0; port < block->input_count; port++) {
+        if (frames <= ports->max_frames) {
+            float *spare = ports->scratch + port * frames;
+            inputs[port] = trim(engine, &engine->trims[WP_AUDIO_IN][port], inputs[port], spare);
+        }
         float peak = measure(&engine->meters[WP_AUDIO_IN][port], inputs[port], frames, INPUT_CLIP);
         engine->silent[port] = peak == 0 && engine->checks_silence;
-    }
-    for (uint32_t port = 0; port < block->output_count; port++) {
-        memset(outputs[port], 0, frames * sizeof(float));
     }
 
     wp_handler handler = (wp_handler)(intptr_t)engine->handler;
@@ -97,6 +132,7 @@ void wp_process(wp_engine *engine, const wp_ports *ports, const float *const *in
         monitor(&engine->monitors[port][0], inputs[port], block);
         monitor(&engine->monitors[port][1], inputs[port], block);
     }
+    trim_outputs(engine);
 
     for (uint32_t port = 0; port < block->output_count; port++) {
         /* One NaN can silence a server's whole mix. */
@@ -106,14 +142,18 @@ void wp_process(wp_engine *engine, const wp_ports *ports, const float *const *in
     }
     publish_levels(engine, ports);
     wp_midi_transmit(engine);
+    engine->flowing = true;
     engine->frame += frames;
 }
 
-static uint32_t process_piece(wp_engine *engine, const float *input, float *output,
-                              uint32_t frames) {
+static void add_stream(wp_engine *engine, const wp_engine *host, const float *input, float *output,
+                       uint32_t frames);
+
+static uint32_t add_piece(wp_engine *engine, const wp_engine *host, const float *input,
+                          float *output, uint32_t frames) {
     const wp_ports *ports = wp_enter(engine);
-    const intptr_t in_width = (intptr_t)engine->device_inputs;
-    const intptr_t out_width = (intptr_t)engine->device_outputs;
+    const intptr_t in_width = (intptr_t)host->device_inputs;
+    const intptr_t out_width = (intptr_t)host->device_outputs;
     const float *inputs[WP_MAX_CHANNELS];
     float *outputs[WP_MAX_CHANNELS], *next = ports->scratch;
     frames = WP_MIN(frames, ports->max_frames);
@@ -128,21 +168,31 @@ static uint32_t process_piece(wp_engine *engine, const float *input, float *outp
         outputs[port] = next;
     }
     wp_process(engine, ports, inputs, outputs, frames);
-    if (output) memset(output, 0, frames * (size_t)out_width * sizeof(float));
     for (uint32_t port = 0; output && port < ports->counts[WP_AUDIO_OUT]; port++) {
         intptr_t channel = ports->ids[WP_AUDIO_OUT][port];
         if (channel < 0 || channel >= out_width) continue;
         for (uint32_t i = 0; i < frames; i++) output[i * out_width + channel] += outputs[port][i];
     }
+    for (int slot = 0; slot < WP_MAX_GUESTS && engine == host; slot++) {
+        wp_engine *guest = engine->guests[slot];
+        if (guest) add_stream(guest, host, input, output, frames);
+    }
     wp_leave(engine);
     return frames;
 }
 
-void wp_process_interleaved(wp_engine *engine, const float *input, float *output, uint32_t frames) {
+/* Add what `engine` plays to the frames of the device that `host` has open. */
+static void add_stream(wp_engine *engine, const wp_engine *host, const float *input, float *output,
+                       uint32_t frames) {
     while (frames) {
-        uint32_t done = process_piece(engine, input, output, frames);
-        if (input) input += done * engine->device_inputs;
-        if (output) output += done * engine->device_outputs;
+        uint32_t done = add_piece(engine, host, input, output, frames);
+        if (input) input += done * host->device_inputs;
+        if (output) output += done * host->device_outputs;
         frames -= done;
     }
+}
+
+void wp_process_interleaved(wp_engine *engine, const float *input, float *output, uint32_t frames) {
+    if (output) memset(output, 0, frames * (size_t)engine->device_outputs * sizeof(float));
+    add_stream(engine, engine, input, output, frames);
 }

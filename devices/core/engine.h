@@ -14,6 +14,7 @@
 #define WP_MAX_CHANNELS 256
 #define WP_MAX_MIDI_PORTS 32
 #define WP_MAX_LANES 128
+#define WP_MAX_GUESTS 64
 #define WP_MAX_FUNCTIONS 16
 #define WP_MIDI_BLOCK_BYTES 65536
 #define WP_UNSET INT64_MIN
@@ -72,6 +73,14 @@ typedef struct {
     wp_glide level;
 } wp_monitor;
 
+/* A port's gain. An output may also take another's audio, so that one channel feeds two. */
+typedef struct {
+    _Atomic int64_t source; /* that port plus 1; 0 leaves this one alone */
+    _Atomic float gain;
+    wp_glide level;
+    bool used;
+} wp_trim;
+
 /* One block's events, in order of time. */
 typedef struct {
     wp_midi_event *events;
@@ -89,12 +98,16 @@ typedef struct {
 /* Python reads RECEIVED and writes SCHEDULED. The others serve ports outside the audio backend. */
 enum { WP_RECEIVED, WP_SCHEDULED, WP_INJECTED, WP_EMITTED, WP_MIDI_RINGS };
 
-typedef struct {
+typedef struct wp_engine {
     wp_block block; /* first, so that `send_midi` can find the engine */
     _Atomic int64_t rate, frame, block_frames, block_ns;
     _Atomic int64_t cycle; /* odd during a callback: what was unlinked is free once it moves */
     _Atomic int64_t xruns, changes, lost, stopping, checks_silence;
+    _Atomic int64_t holding; /* between two devices: give silence, and let no frame pass */
+    bool flowing;
     _Atomic(wp_ports *) ports;
+    _Atomic(struct wp_engine *) guests[WP_MAX_GUESTS]; /* streams that share this one's device */
+    wp_trim trims[2][WP_MAX_CHANNELS];
     _Atomic(wp_lane *) lanes[WP_MAX_LANES];
     _Atomic int64_t handler, handler_data;
     wp_semaphore *wake;
@@ -131,7 +144,7 @@ static inline uint32_t wp_glide_frames(const wp_block *block) { return block->ra
 
 /* A driver calls `enter`, adds any MIDI input, calls `process`, sends `midi_out`, and `leave`s. */
 const wp_ports *wp_enter(wp_engine *engine);
-void wp_process(wp_engine *engine, const wp_ports *ports, const float *const *inputs,
+void wp_process(wp_engine *engine, const wp_ports *ports, const float **inputs,
                 float *const *outputs, uint32_t frames);
 void wp_leave(wp_engine *engine);
 

@@ -26,6 +26,18 @@ void wp_on_pulse_xrun(void *stream, void *engine) {
     wp_on_xrun(engine);
 }
 
+void wp_on_pulse_event(void *context, int event, uint32_t index, void *engine) {
+    (void)context, (void)event, (void)index;
+    wp_on_change(engine);
+}
+
+/* Nothing from another microphone is taken until Python knows that someone asked for it. */
+void wp_on_pulse_capture_moved(void *stream, void *engine) {
+    (void)stream;
+    ((wp_engine *)engine)->holding = 1;
+    wp_on_change(engine);
+}
+
 static bool run_block(pulse *self) {
     wp_engine *engine = self->engine;
     wp_process_interleaved(engine, self->input, self->output, (uint32_t)engine->block_frames);

@@ -1,4 +1,4 @@
-"""Opens and closes a device many times, and checks that nothing grows."""
+"""Does something to a device many times, and checks that nothing grows."""
 
 import gc
 import os
@@ -10,24 +10,33 @@ from wavepipe.devices import run
 from .leaks import no_leaks
 
 
-async def _usage_after(config, count):
+async def _usage_after(action, count):
     for _ in range(count):
-        async with run(config, None, lambda block: None, lambda error: None) as stream:
-            stream.player(buffer_seconds=0.1), stream.recorder(buffer_seconds=0.1)
+        await action()
     gc.collect()
     resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    return tracemalloc.get_traced_memory()[0], resident, len(os.listdir("/proc/self/task"))
+    return tracemalloc.take_snapshot(), resident, len(os.listdir("/proc/self/task"))
 
 
-async def assert_reopening_leaks_nothing(config, count=200):
+async def assert_repeating_leaks_nothing(action, count, bytes_each=1000):
     tracemalloc.start()
     try:
-        traced, resident, threads = await _usage_after(config, 5)
+        traced, resident, threads = await _usage_after(action, 5)
         with no_leaks():
-            after = await _usage_after(config, count)
+            after = await _usage_after(action, count)
     finally:
         tracemalloc.stop()
     # The core's memory is traced too. A stream holds 3 MB, and its smallest part is 6 kB.
-    assert after[0] - traced < 30_000 + count * 1000
+    # A leak is many blocks; one or two are a table of the interpreter's that was resized.
+    grown = [each for each in after[0].compare_to(traced, "lineno") if each.count_diff > 2]
+    assert sum(each.size_diff for each in grown) < 30_000 + count * bytes_each, grown[:5]
     assert after[1] - resident < 20_000_000
     assert after[2] <= threads
+
+
+async def assert_reopening_leaks_nothing(config, count=200):
+    async def reopen():
+        async with run(config, None, lambda block: None, lambda error: None) as stream:
+            stream.player(buffer_seconds=0.1), stream.recorder(buffer_seconds=0.1)
+
+    await assert_repeating_leaks_nothing(reopen, count)

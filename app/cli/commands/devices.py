@@ -1,7 +1,7 @@
 """`wavepipe devices`."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from wavepipe.devices import (
     AudioBackendInfo,
     AudioDeviceInfo,
     Config,
+    DeviceWatcher,
     MidiBackendInfo,
     MidiConfig,
     available_audio_backends,
@@ -20,11 +21,13 @@ from wavepipe.devices import (
     enumerate_midi_backend,
 )
 
+from ..running import run_until_signal
 from ..terminal import one_line
 
 
 @click.command()
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--watch", is_flag=True, help="Then print each change, until Ctrl-C.")
 @click.option("--backend", metavar="NAME", help="Only this backend.")
 @click.option("--save", is_flag=True, help="Check the choice below, and save it for every command.")
 @click.option("--device", metavar="NAME", help="A device's name, or a part of it.")
@@ -37,6 +40,7 @@ from ..terminal import one_line
 @click.option("--config", type=Path, metavar="FILE", help="Save here, not to your devices.toml.")
 def command(
     as_json: bool,
+    watch: bool,
     backend: str | None,
     save: bool,
     device: str | None,
@@ -62,10 +66,14 @@ def command(
         )
     except ValueError as error:
         raise click.UsageError(str(error)) from None
+    if save and watch:
+        raise click.UsageError("give --save or --watch, not both")
     if save:
         _save(choice, config or Config.default_path())
     elif config or choice != Config(backend=backend):
         raise click.UsageError("choosing a device, ports or a file needs --save")
+    elif watch:
+        run_until_signal(_watch(choice.backend, as_json))
     else:
         _list(choice.backend, as_json)
 
@@ -86,13 +94,33 @@ def _save(choice: Config, path: Path) -> None:
 def _list(only: str | None, as_json: bool) -> None:
     audio = [enumerate_audio_backend(n) for n in ([only] if only else available_audio_backends())]
     midi = [enumerate_midi_backend(n) for n in available_midi_backends() if only in (None, n)]
+    _show(audio, midi, as_json, indent=2)
+
+
+async def _watch(only: str | None, as_json: bool) -> None:
+    async with DeviceWatcher([only] if only else None) as watcher:
+        _show(watcher.audio.values(), watcher.midi.values(), as_json, indent=None)
+        async for event in watcher:
+            _echo(json.dumps(asdict(event)) if as_json else str(event))
+
+
+def _show(
+    audio: Iterable[AudioBackendInfo],
+    midi: Iterable[MidiBackendInfo],
+    as_json: bool,
+    indent: int | None,
+) -> None:
     if as_json:
         listing = {"audio": [_as_table(each) for each in audio], "midi": list(map(asdict, midi))}
-        click.echo(json.dumps(listing, indent=2))
+        click.echo(json.dumps(listing, indent=indent))
         return
     lines = [line for each in audio for line in _audio_lines(each)]
     for line in lines + [line for each in midi for line in _midi_lines(each)]:
-        click.echo(one_line(line).encode(errors="replace").decode())
+        _echo(line)
+
+
+def _echo(line: str) -> None:
+    click.echo(one_line(line).encode(errors="replace").decode())
 
 
 def _as_table(backend: AudioBackendInfo) -> dict[str, object]:
