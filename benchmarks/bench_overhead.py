@@ -56,8 +56,8 @@ def hop_microseconds(chain, stages):
     return seconds(lambda: asyncio.run(chain(stages, count))) / HOPS * 1e6
 
 
-def import_milliseconds(modules):
-    command = [sys.executable, "-c", f"import {modules}"]
+def import_milliseconds(statement):
+    command = [sys.executable, "-c", statement]
     return seconds(lambda: subprocess.run(command, check=True)) * 1e3
 
 
@@ -73,8 +73,16 @@ for stages in (1, 10, 100):
 growth = hops[100] / hops[10]
 report("hop, 100 nodes against 10", f"ratio {growth:.2f}", "linear (under 1.3)", growth < 1.3)
 
-rounds = [[import_milliseconds(each) for each in ("wavepipe", "numpy, asyncio")] for _ in range(15)]
-ours, peer = np.min(rounds, axis=0)
-figures = f"{ours:.0f} ms, numpy and asyncio {peer:.0f} ms, ratio {ours / peer:.2f}"
-report("import wavepipe", figures, "under 1.5", ours / peer < 1.5)
+# Names are imported on first use, so the bare import alone would flatter.
+statements = [
+    "import numpy, asyncio",
+    "import wavepipe",
+    "from wavepipe import FileSource, FlacFileSink",
+    "from wavepipe import FileSource, DeviceSink",
+]
+peer, *times = np.min([list(map(import_milliseconds, statements)) for _ in range(15)], axis=0)
+for statement, ours in zip(statements[1:], times, strict=True):
+    figures = f"{ours:.0f} ms, numpy and asyncio {peer:.0f} ms, ratio {ours / peer:.2f}"
+    target = ("under 1.5", ours / peer < 1.5) if statement == "import wavepipe" else ()
+    report(statement, figures, *target)
 finish()
