@@ -10,7 +10,7 @@ LAYOUT := $(shell { find $(SOURCES) -type f ! -name '*.pyc' | sort; \
 # The tests start hundreds of interpreters, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup serve test lint bench clean
+.PHONY: setup serve test lint bench soak clean
 
 setup: $(VENV)/.linked-$(LAYOUT)
 
@@ -41,6 +41,10 @@ lint: setup
 bench: setup
 	@status=0; for script in benchmarks/bench_*.py; do \
 		$(BIN)/python $$script || status=1; done; exit $$status
+
+soak: setup
+	$(BIN)/python benchmarks/soak_live.py
+	$(BIN)/python benchmarks/soak_month.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
