@@ -27,24 +27,33 @@ async def pour(
     transport is given a block only when it is empty, so a backlog stays in shared blocks.
     """
     is_closing, buffered_bytes = transport.is_closing, transport.get_write_buffer_size
+    faults: list[Exception] = []
 
     def send(block: Block) -> None:
         if not (is_gone := is_closing()):
             data = body.frame(block)
             transport.write(data)
             audience.sent_bytes += len(data)
-        if is_gone or body.remaining_bytes == 0:
+        # Until a declared length has really gone out, the limit on the backlog must still apply.
+        if is_gone or (body.remaining_bytes == 0 and not buffered_bytes()):
             listener.end(discard=True)
 
     def send_now(block: Block) -> bool:
-        if buffered_bytes():
-            return False
-        send(block)
+        try:
+            # A closed TLS transport cannot be asked for its buffer.
+            if not is_closing() and buffered_bytes():
+                return False
+            send(block)
+        except Exception as error:
+            # This runs in the fan-out, where it would end the broadcast for everyone.
+            faults.append(error)
+            listener.end(discard=True)
         return True
 
     if is_closing():
         return
-    transport.set_write_buffer_limits(high=0)
+    # Not 0: TLS pauses on reaching the limit, and so would wait for ever with nothing to send.
+    transport.set_write_buffer_limits(high=1, low=0)
     if (raw := transport.get_extra_info("socket")) is not None:
         with suppress(OSError):
             raw.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
@@ -53,4 +62,6 @@ async def pour(
         await drain()
         if listener.backlog_seconds:
             send(listener.take())
+    if faults:
+        raise faults[0]
     await drain()

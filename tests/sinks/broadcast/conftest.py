@@ -1,0 +1,18 @@
+import os
+import subprocess
+import tempfile
+
+import pytest
+
+from support.programs import require
+
+
+@pytest.fixture(scope="session")
+def pem():
+    """A key and its certificate, where the user that icecast2 becomes can read them."""
+    subject = "-subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1 -keyout - -out -"
+    command = [require("openssl"), *f"req -x509 -newkey rsa:2048 -nodes {subject}".split()]
+    with tempfile.NamedTemporaryFile(buffering=0) as file:
+        file.write(subprocess.run(command, capture_output=True, check=True).stdout)
+        os.chmod(file.name, 0o644)
+        yield file.name
