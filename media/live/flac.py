@@ -12,6 +12,8 @@ from .padding import is_too_small, padded_frame
 
 # RFC 9639, section 10.1: the mapping's name, its version 1.0, and one more header packet.
 _OGG_MAPPING = b"\x7fFLAC\x01\x00\x00\x01fLaC"
+# FFmpeg's own count of frames does not wrap at 31 bits, and past that its headers are undefined.
+_FRAMES_PER_CODER = 1 << 30
 
 
 class LiveFlacEncoder:
@@ -21,11 +23,15 @@ class LiveFlacEncoder:
         # Only its cutter and coder are used: a stream with no end has no use for an MD5.
         self._encoder = FlacEncoder(format, options)
         self._coder = self._encoder.new_coder()
+        self._coded_frames = 0
         self.stream_info = self._encoder.stream_info()
 
     def encode(self, *pieces: Samples, last: bool = False) -> list[FlacFrame]:
         format, step = self._encoder.format, self._encoder.options.block_frames
         blocks, first = self._encoder.cut(list(pieces), last=last)
+        if self._coded_frames >= _FRAMES_PER_CODER:
+            self._coder, self._coded_frames = self._encoder.new_coder(), 0
+        self._coded_frames += len(blocks) // step
         frames = []
         for index, data in enumerate(self._coder.encode(blocks, first) if len(blocks) else []):
             samples = blocks[index * step : (index + 1) * step]
