@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from wavepipe.pipeline import AudioIOError, Inputs, Output, StopReason
-from wavepipe.pipeline.worker import Worker
 
 from .block import Encoding
 from .body import Body
@@ -40,8 +39,6 @@ class IcecastSink(BroadcastSink):
             "Ice-Name": self._web.station_name,
             "Ice-Public": str(int(public)),
         }
-        # Not the node's thread: a slow name server must not hold up the encoders.
-        self._resolver = Worker()
         self._connection: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
         self._uplink: asyncio.Task[None] | None = None
         self._logins = 0
@@ -64,7 +61,6 @@ class IcecastSink(BroadcastSink):
                 self._uplink.cancel()
                 await asyncio.wait([self._uplink])
             self._hang_up()
-            await self._resolver.close()
 
     def counters(self) -> Mapping[str, float]:
         return {
@@ -89,7 +85,7 @@ class IcecastSink(BroadcastSink):
     async def _log_in(self, *, first: bool) -> None:
         try:
             async with asyncio.timeout(_LOGIN_SECONDS):
-                self._connection = await log_in(self._mount, self._login_headers, self._resolver)
+                self._connection = await log_in(self._mount, self._login_headers)
         except (OSError, AudioIOError) as error:
             if first and isinstance(error, LoginRefusedError):
                 raise

@@ -11,7 +11,8 @@ from typing import Self
 from urllib.parse import quote, unquote, urlsplit
 
 from wavepipe.pipeline import AudioIOError
-from wavepipe.pipeline.worker import Worker
+
+from .background import abandonable
 
 _EXAMPLE = "http://source:PASSWORD@host:8000/live.ogg"
 _PORTS = {"http": 80, "https": 443}
@@ -75,10 +76,10 @@ class Mount:
 
 
 async def log_in(
-    mount: Mount, headers: Mapping[str, str], worker: Worker
+    mount: Mount, headers: Mapping[str, str]
 ) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    """A connection that is ready for audio. `worker` does the blocking look-ups."""
-    reader, writer = await _connect(mount, worker)
+    """A connection that is ready for audio."""
+    reader, writer = await _connect(mount)
     try:
         writer.write(mount.request(headers))
         # Icecast sends "100 Continue" only once it has accepted the source.
@@ -98,11 +99,9 @@ async def log_in(
     return reader, writer
 
 
-async def _connect(
-    mount: Mount, worker: Worker
-) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    found = await worker.submit(socket.getaddrinfo, mount.host, mount.port, type=socket.SOCK_STREAM)
-    tls = await worker.submit(ssl.create_default_context) if mount.scheme == "https" else None
+async def _connect(mount: Mount) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+    found = await abandonable(socket.getaddrinfo, mount.host, mount.port, type=socket.SOCK_STREAM)
+    tls = await abandonable(ssl.create_default_context) if mount.scheme == "https" else None
     failure = OSError("it has no address")
     for *_, address in found:
         try:

@@ -5,8 +5,8 @@ import socket
 from typing import TYPE_CHECKING, Self
 
 from wavepipe.pipeline import AudioIOError, PipelineHandle
-from wavepipe.pipeline.worker import Worker
 
+from .background import abandonable
 from .network_errors import describe_network_error
 from .sink import BroadcastSink
 
@@ -68,15 +68,12 @@ class StationServer:
     async def __aenter__(self) -> Self:
         from aiohttp import web
 
-        worker = Worker()
         try:
-            found = await worker.submit(_look_up, self.host, self.port)
+            found = await abandonable(_look_up, self.host, self.port)
             listening = _listen(*found)
         except (OSError, UnicodeError) as error:
             cause = describe_network_error(error)
             raise AudioIOError(f"cannot listen on {self.host}:{self.port}: {cause}") from error
-        finally:
-            await worker.close()
         try:
             self.port = listening.getsockname()[1]
             self._runner = web.AppRunner(
@@ -84,6 +81,7 @@ class StationServer:
                 access_log=None,
                 logger=_server_log,
                 handler_cancellation=True,
+                # From aiohttp 3.14.4 on, this times a connection's first request too.
                 keepalive_timeout=self._request_timeout_seconds,
                 lingering_time=self._request_timeout_seconds,
                 shutdown_timeout=_SHUTDOWN_SECONDS,

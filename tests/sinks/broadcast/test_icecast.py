@@ -3,11 +3,9 @@
 import ast
 import asyncio
 import itertools
-import os
 import re
 import socket
-import subprocess
-import tempfile
+import threading
 
 import numpy as np
 import pytest
@@ -27,7 +25,7 @@ from support.listening import (
     serving,
     track,
 )
-from support.programs import ROOT, require
+from support.programs import ROOT
 from wavepipe.testing import RampSource
 
 TRACK_FRAMES = 24_000
@@ -128,17 +126,6 @@ async def test_a_server_that_is_down_or_busy_is_waited_for(caplog):
                 await eventually(lambda: second.counters()["icecast_connected"])
 
 
-@pytest.fixture
-def pem():
-    """A key and its certificate, where the user that icecast2 becomes can read them."""
-    subject = "-subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1 -keyout - -out -"
-    command = [require("openssl"), *f"req -x509 -newkey rsa:2048 -nodes {subject}".split()]
-    with tempfile.NamedTemporaryFile(buffering=0) as file:
-        file.write(subprocess.run(command, capture_output=True, check=True).stdout)
-        os.chmod(file.name, 0o644)
-        yield file.name
-
-
 async def test_https_checks_the_servers_certificate(pem, monkeypatch, caplog):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -166,6 +153,25 @@ async def test_the_server_is_sent_the_stream_from_its_first_sample_to_its_last()
         url = f"http://source:x@127.0.0.1:{server.sockets[0].getsockname()[1]}/a.ogg"
         await (wp.ArraySource(noise(30_001), 48_000) | wp.IcecastSink(url)).run()
         assert np.array_equal(decode(await received), noise(30_001))
+
+
+async def test_a_name_server_that_never_answers_does_not_delay_a_stop(monkeypatch):
+    asked, answer = threading.Event(), threading.Event()
+
+    def look_up(*args, **options):
+        asked.set()
+        answer.wait(30)
+        raise socket.gaierror(socket.EAI_AGAIN, "no answer")
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    sink = wp.IcecastSink("http://source:x@127.0.0.1:1/a.ogg")
+    running = asyncio.create_task((RampSource() | sink).run())
+    await eventually(asked.is_set)
+    running.cancel()
+    stopped, _ = await asyncio.wait([running], timeout=10)
+    answer.set()
+    assert stopped
+    await eventually(lambda: all("lookup" not in each.name for each in threading.enumerate()))
 
 
 @pytest.mark.parametrize(
