@@ -111,6 +111,8 @@ byId("volume").oninput = (event) => (audio.volume = event.target.value ** 2);
 byId("cover").onload = () => (byId("cover").hidden = false);
 audio.onplaying = () => setText("problem", "");
 audio.onerror = audio.onended = reconnectSoon;
+// The system pauses when headphones are pulled out. Reconnecting would then play out loud.
+audio.onpause = () => wantsSound && !audio.ended && !audio.error && setPlaying(false);
 navigator.mediaSession?.setActionHandler("play", () => setPlaying(true));
 navigator.mediaSession?.setActionHandler("pause", () => setPlaying(false));
 poll();

@@ -46,9 +46,17 @@ async def test_the_page_plays_follows_the_track_and_shows_any_title_as_text():
 
             await page.get_by_role("button", name="Stop").click()
             await eventually(lambda: sink.listeners == 0)
+
+            await page.get_by_role("button", name="Play").click()
+            assert await page.locator("audio").evaluate(IS_PLAYING)
+            await page.locator("audio").evaluate("(audio) => audio.pause()")
+            await expect(page.get_by_role("button", name="Play")).to_be_visible(**WAIT)
+            await eventually(lambda: sink.listeners == 0)
+
+            await page.get_by_role("button", name="Play").click()
+            assert await page.locator("audio").evaluate(IS_PLAYING)
         await expect(page.locator("#state")).to_have_text("Off air", **WAIT)
 
-        await page.get_by_role("button", name="Play").click()
         await expect(page.locator("#problem")).to_contain_text("Trying again", **WAIT)
         sink = wp.BroadcastSink(token="a&b")
         graph = wp.ArraySource(noise(30 * 48_000), 48_000) | sink
