@@ -65,6 +65,11 @@ class Audience:
     def __len__(self) -> int:
         return len(self._counted)
 
+    @property
+    def is_present(self) -> bool:
+        """Whether anyone listens, with a slot or without."""
+        return any(feed.listeners for feed in self._feeds.values())
+
     def join(
         self, encoding: Encoding, address: str | None = None, *, counted: bool = True
     ) -> Listener:

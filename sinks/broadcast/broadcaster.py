@@ -73,7 +73,7 @@ class Broadcaster:
             self.schedule.tick_seconds = max(usual_seconds, crowd_seconds * is_crowded)
             await race(clock.sleep(self.schedule.tick_seconds), self._hurry.wait())
             self._hurry.clear()
-            batch = self.schedule.take(clock.now(), has_listeners=bool(self.audience.wanted()))
+            batch = self.schedule.take(clock.now(), has_listeners=self.audience.is_present)
             self._ticked.notify()
             # Stopping halfway would leave a hole before the last frames.
             sending = asyncio.create_task(self._send(batch))
