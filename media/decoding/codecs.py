@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..tags import Tags
-from .container_tags import id3_size
+from .container_tags import is_picture
 from .flac_frames import MAX_HEADER_BYTES, parse_header
 
 if TYPE_CHECKING:
@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 MATROSKA = b"\x1aE\xdf\xa3"
 MAX_PADDING_FRAMES = 8192
 
+# An MP3 decoder's own delay, which an encoder need not make up for at the end.
+DECODER_DELAY_FRAMES = 529
+
 # Their headers count the samples, so a file that ends sooner has lost some.
-_COUNTING_FORMATS = {"mov", "wv", "ape", "tta", "tak", "caf", "w64", "au"}
-_MPEG_SYNC = re.compile(rb"\xff[\xe2-\xff]")
-_TAG_STARTS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
+_COUNTING_FORMATS = {"mov", "wv", "ape", "tta", "tak", "caf", "w64", "au", "mpc", "mpc8"}
 
 
 class Promise(NamedTuple):
@@ -35,6 +36,8 @@ def promised_frames(container: "InputContainer", tags: Tags, head: bytes) -> Pro
     codec = audio.codec_context
     if kind == "mp3":
         return _xing_frames(head)
+    if kind in ("matroska", "flv"):
+        return _timed_frames(container)
     if kind not in _COUNTING_FORMATS or not audio.duration or audio.time_base is None:
         return None
     frames = round(audio.duration * audio.time_base * codec.sample_rate)
@@ -45,9 +48,23 @@ def promised_frames(container: "InputContainer", tags: Tags, head: bytes) -> Pro
     match = re.match(r"\s*(?:[0-9A-Fa-f]+ ){3}([0-9A-Fa-f]+)", tags.raw.get("itunsmpb", ""))
     if match and 0 <= frames - int(match[1], 16) < MAX_PADDING_FRAMES:
         frames = int(match[1], 16)
-    if codec.codec.lossy:
+    # ffmpeg counts the last packet of a CAF file as a full one.
+    if codec.codec.lossy or kind == "caf":
         return Promise(frames, MAX_PADDING_FRAMES, trims=codec.name == "aac")
     return Promise(frames, codec.sample_rate // 500, trims=kind == "au")
+
+
+def _timed_frames(container: "InputContainer") -> Promise | None:
+    """From a duration that is that of the longest track, and counts from time 0."""
+    audio = container.streams.audio[0]
+    timed = [each for each in container.streams if each.type != "attachment"]
+    pictures = [each for each in container.streams.video if is_picture(each)]
+    # Only if the file states no duration does av guess one, which it then gives to each track.
+    if len(timed) - len(pictures) > 1 or not container.duration or audio.duration:
+        return None
+    seconds = container.duration / 1e6 - float((audio.start_time or 0) * (audio.time_base or 0))
+    rate, lossy = audio.codec_context.sample_rate, audio.codec_context.codec.lossy
+    return Promise(round(seconds * rate), MAX_PADDING_FRAMES if lossy else rate // 50)
 
 
 def _xing_frames(head: bytes) -> Promise | None:
@@ -60,8 +77,10 @@ def _xing_frames(head: bytes) -> Promise | None:
     at += sum(size for bit, size in enumerate((4, 4, 100, 4)) if flags >> bit & 1)
     if head[at : at + 4] not in (b"LAME", b"Lavf", b"Lavc"):
         return Promise(frames, MAX_PADDING_FRAMES) if frames else None
+    # Some programs count the header's own frame.
+    slack = 1152 + DECODER_DELAY_FRAMES
     delay, padding = divmod(int.from_bytes(head[at + 21 : at + 24]), 1 << 12)
-    return Promise(frames - delay - padding, 2304, trims=True) if frames else None
+    return Promise(frames - delay - padding, slack, trims=True) if frames else None
 
 
 def promised_bytes(head: bytes) -> int:
@@ -69,6 +88,14 @@ def promised_bytes(head: bytes) -> int:
     if head.startswith(b"riff"):
         size = int.from_bytes(head[16:24], "little", signed=True)
         return size if size < 1 << 62 else 0
+    if head.startswith(b"DSD "):
+        return int.from_bytes(head[12:20], "little")
+    if head.startswith(b"RIFF") and head[8:12] == b"AVI ":
+        size = int.from_bytes(head[4:8], "little", signed=True)
+        return max(0, size + 8) if size > 0 else 0
+    if head.startswith(b".snd"):
+        size = int.from_bytes(head[8:12], signed=True)
+        return int.from_bytes(head[4:8]) + size if size > 0 else 0
     if head.startswith(b"caff"):
         at = 8
         while at + 12 <= len(head):
@@ -106,29 +133,3 @@ def flac_position(codec: "AudioCodecContext", packet: "Packet[Any]") -> int | No
     if header is None or codec.extradata is None:
         return None
     return header.number * (1 if head[1] & 1 else int.from_bytes(codec.extradata[-34:][2:4]))
-
-
-def mpeg_rate(packet: "Packet[Any]") -> int:
-    """The rate in an MPEG audio frame's header. After a change, av is one frame late with it."""
-    header = memoryview(packet)
-    return (44_100, 48_000, 32_000, 0)[header[2] >> 2 & 3] >> (2, 0, 1, 0)[header[1] >> 3 & 3]
-
-
-def split_mpeg_packet(packet: "Packet[Any]") -> tuple["Packet[Any]", bool]:
-    """`packet` without what precedes its frame, and whether that was anything but a tag.
-
-    av puts whatever lies between two frames at the front of the second, and would then drop
-    that frame, or pass over the junk in silence.
-    """
-    import av
-
-    view = memoryview(packet)
-    if _MPEG_SYNC.match(view):
-        return packet, False
-    data = bytes(view)
-    at = 128 if data.startswith(b"TAG") else 0
-    at += id3_size(data[at:])
-    match = _MPEG_SYNC.search(data, at)
-    frame = av.Packet(data[match.start() :]) if match else packet
-    frame.pts, frame.time_base = packet.pts, packet.time_base
-    return frame, not data.startswith(_TAG_STARTS)

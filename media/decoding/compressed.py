@@ -10,17 +10,17 @@ from ..channel_mask import SPEAKERS
 from .av_file import AvFile
 from .av_frames import join_frames
 from .codecs import (
+    DECODER_DELAY_FRAMES,
     MATROSKA,
     Promise,
     flac_position,
     integer_bits,
-    mpeg_rate,
     promised_bytes,
     promised_frames,
-    split_mpeg_packet,
 )
 from .container_tags import add_container_tags
 from .job import Items, Job
+from .mpeg import MpegFrames, frame_rate
 from .padding import PaddingTrimmer
 
 if TYPE_CHECKING:
@@ -33,8 +33,11 @@ _STREAMING_BATCH_SECONDS = 0.1
 _HEAD_BYTES = 8192
 _SIGNATURES = (b"RIFF", b"FORM", b"caff", b"wvpk", b"MAC ", b"TTA1", b"0&\xb2u", MATROSKA)
 _GAP_SECONDS = 0.06
+_MATROSKA = "matroska,webm"
+_CLUSTER_HEADER_BYTES = 64
 # They go on after damage with no complaint, but their timestamps show the gap.
-_RESYNCING_FORMATS = ("ogg", "matroska,webm", "mpegts")
+_RESYNCING_FORMATS = ("ogg", _MATROSKA, "mpegts")
+_CHECKSUMMED_CODECS = ("ac3", "eac3")
 # With no header, av guesses their length from the first bit rate.
 _GUESSED = ("mp3", "aac")
 _FLOAT_TYPES = {"flt": SampleType.F32, "dbl": SampleType.F64}
@@ -73,7 +76,7 @@ class _Decoder:
         self._audio = container.streams.audio[0]
         self._codec = self._audio.codec_context
         self._codec.thread_count = 1
-        if self._codec.codec.lossless:
+        if self._codec.codec.lossless or self._codec.name in _CHECKSUMMED_CODECS:
             self._codec.options = {"err_detect": "crccheck+explode"}
         self._origin = job.seconds
         self._batch: list[AudioFrame] = []
@@ -86,7 +89,13 @@ class _Decoder:
         self._first_tick = self._audio.start_time or 0
         self._tick_seconds = float(self._audio.time_base or 0)
         self._due_seconds = math.inf
-        self._watches_gaps = file.can_seek and container.format.name in _RESYNCING_FORMATS
+        kind = container.format.name
+        is_whole = file.can_seek or (kind == _MATROSKA and not job.stream.live)
+        self._watches_gaps = is_whole and kind in _RESYNCING_FORMATS
+        self._mpeg = MpegFrames() if kind == "mp3" else None
+        self._promise: Promise | None = None
+        self._offset, self._passed_bytes = file.origin, 0
+        self._pause_seconds = 0.0
 
     def run(self) -> Items:
         job, container = self._job, self._container
@@ -96,10 +105,8 @@ class _Decoder:
             self._codec.options = {"flags2": "+skip_manual"}
             promise = Promise(job.exact_frames, 0, trims=True)
         rate, duration = self._codec.sample_rate, None
-        least_seconds = 0.0
         if promise and rate and not job.stream.live:
-            duration = promise.frames / rate
-            least_seconds = (promise.frames - promise.slack_frames - 0.5) / rate
+            self._promise, duration = promise, promise.frames / rate
             self._trimmer.end_seconds = self._origin + duration if promise.trims else math.inf
         elif self._file.can_seek and container.duration and container.format.name not in _GUESSED:
             duration = container.duration / 1e6
@@ -114,18 +121,31 @@ class _Decoder:
         yield from self._flush()
         self._file.check()
         if not job.stream.live:
-            self._check_end(least_seconds, duration)
+            self._check_end(rate)
 
-    def _check_end(self, least_seconds: float, duration: float | None) -> None:
-        job, stream = self._job, self._job.stream
+    def _check_end(self, rate: int) -> None:
+        job, stream, promise = self._job, self._job.stream, self._promise
         if not self._began and self._fault is not None and not self._jumped:
             raise UnreadableError(f"{stream.name}: not audio that can be decoded")
-        is_short = job.seconds - self._origin < least_seconds and not self._damaged
-        if self._fault is not None and stream.peek(1) and (is_short or not least_seconds):
+        is_ragged = self._fault is not None or bool(self._mpeg and self._mpeg.is_ragged)
+        is_short, duration = False, None
+        if promise and not self._damaged:
+            slack = min(promise.slack_frames, DECODER_DELAY_FRAMES if is_ragged else math.inf)
+            seconds = job.seconds - self._origin + self._pause_seconds
+            is_short = seconds * rate < promise.frames - slack - 0.5
+            duration = promise.frames / rate if is_short else None
+        if self._fault is not None and stream.peek(1) and (is_short or not promise):
             raise FormatError(job.damage(self._fault).message)
         size = stream.position if stream.size is None else stream.size
         if is_short or size - self._file.origin < promised_bytes(self._head):
-            raise job.cut_short(duration if is_short else None)
+            if is_short and size - self._file.origin >= promised_bytes(self._head) > 0:
+                # Every byte is there, so av has passed over some.
+                raise FormatError(job.damage(self._offset).message)
+            raise job.cut_short(duration)
+        if not (promise or self._began or self._jumped or self._container.format.name == "ogg"):
+            raise job.refusal("damaged or cut short: it holds no whole frame")
+        if is_ragged and not promise:
+            job.warn_of_ragged_end()
 
     def _approach(self) -> None:
         """Jump to shortly before the start, where the timestamps can say exactly where that is."""
@@ -150,35 +170,40 @@ class _Decoder:
         """The frames of each packet, with its byte offset. A failure is noted in `_fault`."""
         import av
 
-        offset = self._file.origin
         # With av's own trimming off, what Vorbis's first packet gives is ours to drop.
         is_priming = self._job.exact_frames is not None
-        mpeg = self._container.format.name == "mp3"
-        recount = self._jumped and (self._container.format.name, self._codec.name) == (
-            "ogg",
-            "flac",
-        )
+        kind, due_offset = self._container.format.name, self._offset
+        recount = self._jumped and (kind, self._codec.name) == ("ogg", "flac")
         try:
             for packet in self._container.demux(self._audio):
                 if packet.pos is not None:
-                    offset = self._file.origin + packet.pos
+                    self._offset = self._file.origin + packet.pos
+                    self._passed_bytes = self._offset - due_offset
+                    due_offset = max(due_offset, self._offset) + packet.size
                 if recount and packet.size:
                     packet.pts = flac_position(self._codec, packet)
-                if mpeg and packet.size:
-                    packet, had_junk = split_mpeg_packet(packet)
-                    if had_junk:
-                        self._note_fault(offset)
-                frames = self._decode(packet, offset)
-                if mpeg and frames and packet.size:
-                    frames[0].sample_rate = mpeg_rate(packet) or frames[0].sample_rate
-                if is_priming:
-                    frames, is_priming = [], False
-                yield offset, frames
+                for frames in self._decode_whole_frames(packet):
+                    yield self._offset, [] if is_priming else frames
+                    is_priming = False
+                # In a transport stream, av also says this of every place where two were joined.
+                if packet.is_corrupt and kind != "mpegts":
+                    self._note_fault(self._offset)
         except av.FFmpegError:
-            self._note_fault(offset)
-            yield offset, self._decode(None, offset)
+            self._note_fault(self._offset)
+            yield self._offset, self._decode(None)
 
-    def _decode(self, packet: "Packet[Any] | None", offset: int) -> list["AudioFrame"]:
+    def _decode_whole_frames(self, packet: "Packet[Any]") -> Iterator[list["AudioFrame"]]:
+        if self._mpeg is None or not packet.size:
+            yield self._decode(packet)
+            return
+        for whole in self._mpeg.feed(packet):
+            if whole is None:
+                self._note_fault(self._offset)
+            elif frames := self._decode(whole):
+                frames[0].sample_rate = frame_rate(memoryview(whole))
+                yield frames
+
+    def _decode(self, packet: "Packet[Any] | None") -> list["AudioFrame"]:
         import av
 
         if self._bits is None and packet is not None:
@@ -186,12 +211,20 @@ class _Decoder:
         try:
             return self._codec.decode(packet)
         except av.FFmpegError:
-            self._note_fault(offset)
+            if packet is None or not bytes(packet).startswith((b"TAG", b"APETAGEX")):
+                self._note_fault(self._offset)
             return []
 
     def _note_fault(self, offset: int) -> None:
         if self._fault is None:
             self._fault = offset
+
+    def _note_gap(self, seconds: float, offset: int) -> None:
+        """A recorder that was paused leaves a gap in time too, but none in the bytes."""
+        if self._container.format.name == _MATROSKA and self._passed_bytes < _CLUSTER_HEADER_BYTES:
+            self._pause_seconds += seconds
+        elif self._watches_gaps:
+            self._note_fault(offset)
 
     def _take(self, frame: "AudioFrame", offset: int) -> Items:
         job, rate = self._job, frame.sample_rate
@@ -199,12 +232,13 @@ class _Decoder:
             seconds = (frame.pts - self._first_tick) * self._tick_seconds
             if self._jumped and not self._began:
                 job.seconds = self._origin + seconds
-            elif self._watches_gaps and seconds - self._due_seconds > _GAP_SECONDS:
-                self._note_fault(offset)
+            elif (gap_seconds := seconds - self._due_seconds) > _GAP_SECONDS:
+                self._note_gap(gap_seconds, offset)
             self._due_seconds = seconds + frame.samples / rate
         if self._fault is not None:
             # A radio, a cut or a seek begins in mid-frame, which is no damage.
-            if self._began or not (self._jumped or job.stream.live or self._codec.codec.lossy):
+            may_be_a_cut = self._codec.codec.lossy and not self._promise
+            if self._began or not (self._jumped or job.stream.live or may_be_a_cut):
                 yield from self._flush()
                 self._damaged = True
                 yield job.damage(self._fault)

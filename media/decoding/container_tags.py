@@ -8,6 +8,7 @@ from ..tags import Tags, decode_text
 
 if TYPE_CHECKING:
     from av.container import InputContainer
+    from av.stream import Stream
 
 logger = logging.getLogger("wavepipe")
 
@@ -36,14 +37,17 @@ def add_id3(tags: Tags, block: bytes) -> None:
         logger.debug("an ID3 tag could not be read", exc_info=True)
 
 
-def add_container_tags(tags: Tags, container: "InputContainer") -> None:
-    """Call it before any packet is read."""
+def is_picture(stream: "Stream") -> bool:
     import av
 
+    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
+def add_container_tags(tags: Tags, container: "InputContainer") -> None:
+    """Call it before any packet is read."""
     for block in (container.metadata, *(each.metadata for each in container.streams.audio[:1])):
         tags.add((_repaired(key), _repaired(value)) for key, value in block.items())
-    attached = av.stream.Disposition.attached_pic
-    pictures = [each for each in container.streams.video if each.disposition & attached]
+    pictures = [each for each in container.streams.video if is_picture(each)]
     # Pictures are the first packets of a file, one to a stream.
     for picture, packet in zip(pictures, container.demux(pictures), strict=False):
         tags.add_cover(bytes(packet), front=picture.metadata.get("comment") == "Cover (front)")

@@ -5,13 +5,13 @@ midway, damage has a position, and a seek needs no table.
 """
 
 import itertools
-import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from wavepipe.pipeline import AudioChunk, AudioFormat, SampleType, TrackBoundary
+from wavepipe.pipeline.dsp._kernels import crc16
 
 from ..channel_mask import layout_from_mask
 from .av_frames import join_frames
@@ -20,8 +20,6 @@ from .job import Items, Job
 
 if TYPE_CHECKING:
     from av import AudioCodecContext
-
-logger = logging.getLogger("wavepipe")
 
 _READ_BYTES = 1 << 19
 _PROBE_BYTES = 1 << 15
@@ -47,14 +45,19 @@ def decode_flac(job: Job) -> Items:
     duration = info.frames / info.rate if info.frames and info.rate else None
     yield TrackBoundary(job.tags.metadata(duration))
     jumped = job.start_seconds > 0 and _approach(job, info)
-    decoder = _FrameDecoder(job, info)
+    origin = job.stream.position
+    decoder = _FrameDecoder(job, info, None if jumped or job.stream.live else origin)
     for run, finder, following in _runs(job, at_frame=bool(info.bits) and not jumped):
         yield from job.take_marks(run[0].offset)
         yield from decoder.decode(run, finder, following)
     if duration is not None and decoder.frames + decoder.lost_frames < info.frames:
         raise job.cut_short(duration)
-    if decoder.ragged and duration is None and not job.stream.live:
-        logger.warning("%s: the last frame is incomplete, at %.3f s", job.stream.name, job.seconds)
+    if job.stream.live or duration is not None:
+        return
+    if not decoder.frames and job.stream.position > origin:
+        raise job.refusal("damaged or cut short: it holds no whole frame")
+    if decoder.ragged:
+        job.warn_of_ragged_end()
 
 
 def _read_metadata(job: Job) -> StreamInfo:
@@ -148,7 +151,9 @@ def _runs(job: Job, *, at_frame: bool) -> Iterator[tuple[list[Header], FrameFind
 
 
 class _FrameDecoder:
-    def __init__(self, job: Job, info: StreamInfo) -> None:
+    def __init__(self, job: Job, info: StreamInfo, origin: int | None) -> None:
+        """`origin` is where the first frame should lie, if that is known."""
+        self._origin = origin
         self.frames = round(job.seconds * info.rate)
         self.lost_frames = 0
         self.ragged = False
@@ -159,8 +164,8 @@ class _FrameDecoder:
 
     def decode(self, run: list[Header], finder: FrameFinder, following: Header | None) -> Items:
         job, last = self._job, run[-1]
-        if self._shape is None and self._info.frames and run[0].number and not self.frames:
-            yield from self._check_opening(run[0])
+        if self._shape is None and self._origin is not None and run[0].number:
+            yield from self._check_opening(run[0], self._origin)
         if last.shape != self._shape:
             self._shape, self._format, self._codec = last.shape, self._format_of(last), None
         stop = finder.end if following is None else following.offset
@@ -186,10 +191,13 @@ class _FrameDecoder:
             if chunk is not None:
                 yield job.damage(last.offset)
 
-    def _check_opening(self, first: Header) -> Items:
-        """A file that gives its length starts at frame 0, unless that is damaged."""
-        self.lost_frames += first.number * first.frames
-        yield self._job.damage(first.offset)
+    def _check_opening(self, first: Header, origin: int) -> Items:
+        """Only a recording of a stream, which gives no length, may start past frame 0."""
+        if self._info.frames or (self._info.bits and first.offset > origin):
+            self.lost_frames += first.number * first.frames
+            yield self._job.damage(origin)
+        elif first.offset > origin:
+            self._job.warn(f"it has no header, and its first {first.offset} bytes are no frame")
 
     def _emit(self, chunk: AudioChunk) -> Items:
         self.frames += chunk.frames
@@ -217,12 +225,15 @@ class _FrameDecoder:
     def _try(self, data: bytes, frames: int) -> AudioChunk | None:
         import av
 
+        # Frames that each close with a right checksum do so together too. av's check is slower.
+        if crc16(data):
+            return None
         format = self._format
         if self._codec is None:
             fields = format.rate << 44 | format.channels - 1 << 41 | format.bits - 1 << 36
             self._codec = av.AudioCodecContext.create("flac", "r")
             self._codec.extradata = b"\x00\x10\xff\xff" + bytes(6) + fields.to_bytes(8) + bytes(16)
-            self._codec.options = {"err_detect": "crccheck+explode"}
+            self._codec.options = {"err_detect": "explode"}
             self._codec.thread_count = 1
         try:
             decoded = self._codec.decode(av.Packet(data))

@@ -15,6 +15,7 @@ MAX_FRAME_BYTES = 3 << 20
 _RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
 _BITS = (0, 8, 12, -1, 16, 20, 24, 32)
 _MAX_STRAYS = 64
+_MAX_CHECKSUMS = 16
 
 
 class Header(NamedTuple):
@@ -96,8 +97,8 @@ def _sync_codes(data: bytes, start: int, stop: int) -> list[int]:
 class FrameFinder:
     """Takes a stream in pieces, and gives the header of each frame.
 
-    Audio can look like a header by chance. One is believed if it follows on from the last, if
-    the next follows on from it, or if the frame before it ends there with a right checksum.
+    Audio can look like a header by chance, even like the very one that is due. One is believed
+    if the frame before it ends there with a right checksum, or if the next follows on from it.
     """
 
     def __init__(self, offset: int, *, at_frame: bool) -> None:
@@ -118,28 +119,25 @@ class FrameFinder:
         stop = len(held) - (MAX_HEADER_BYTES if data else 0)
         for at in _sync_codes(held, self._scanned - base, stop):
             header = parse_header(held[at : at + MAX_HEADER_BYTES], base + at)
-            if header is None:
-                continue
-            if self._last is not None and self._last.leads_to(header):
-                found.append(header)
-            elif believed := self._judge(header):
+            if header is not None and (believed := self._judge(header)):
                 found += believed
-            else:
-                continue
-            self._last, self._strays = header, []
+                self._last, self._strays = header, []
+        if not data and self._last is not None:
+            # The last frame has no next one to vouch for it.
+            found += [stray for stray in self._strays if self._last.leads_to(stray)][-1:]
+            self._strays = []
         self._scanned = max(self._scanned, base + stop)
         return found
 
     def _judge(self, header: Header) -> list[Header]:
         if header.offset == self._trusted:
             return [header]
+        last = self._last if len(self._strays) < _MAX_CHECKSUMS else None
+        if last is not None and not crc16(self.between(last.offset, header.offset)):
+            return [header]
         for stray in self._strays:
             if stray.leads_to(header) and stray.shape == header.shape:
                 return [stray, header]
-        if self._last is not None and len(self._strays) < 4:
-            frame = self.between(self._last.offset, header.offset)
-            if not crc16(frame):
-                return [header]
         self._strays = [*self._strays[-_MAX_STRAYS:], header]
         return []
 

@@ -1,5 +1,6 @@
 """What every decoder is given, and the words in which they all report faults."""
 
+import logging
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from wavepipe.pipeline.format import MAX_RATE, Layout
 from ..limits import MAX_CHANNELS
 from ..streams import ByteStream, Gap
 from ..tags import Tags
+
+logger = logging.getLogger("wavepipe")
 
 Items: TypeAlias = Generator[Item, None, None]
 
@@ -59,6 +62,12 @@ class Job:
         if not 1 <= rate <= MAX_RATE:
             raise self.refusal(f"it declares a rate of {rate:g} Hz; the range is 1 to {MAX_RATE}")
         return AudioFormat(sample_type, round(rate), layout, bits)
+
+    def warn(self, cause: str) -> None:
+        logger.warning("%s: %s", self.stream.name, cause)
+
+    def warn_of_ragged_end(self) -> None:
+        self.warn(f"the last frame is incomplete, at {self.seconds:.3f} s")
 
     def refusal(self, cause: str) -> FormatError:
         return FormatError(f"{self.stream.name}: {cause}")

@@ -4,7 +4,6 @@ av loses a chain's later tags and rates, and passes over damaged pages in silenc
 are checked here, and av is given each link as a file of its own.
 """
 
-import logging
 import zlib
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,8 +14,6 @@ from ..streams import ByteStream, Gap
 from ..tags import Tags
 from .compressed import UnreadableError, decode_compressed
 from .job import Items, Job
-
-logger = logging.getLogger("wavepipe")
 
 CAPTURE = b"OggS\0"
 _HEADER_BYTES = 27
@@ -156,7 +153,7 @@ def decode_ogg(job: Job) -> Items:
         if link.ended or stream.live:
             continue
         if pages.junk_offset is None:
-            logger.warning("%s: the recording stops unfinished at %.3f s", stream.name, job.seconds)
+            job.warn(f"the recording stops unfinished at {job.seconds:.3f} s")
         elif pages.peek():
             yield job.damage(pages.junk_offset)
         else:

@@ -9,7 +9,7 @@ from wavepipe.pipeline.format import Samples
 
 from ..channel_mask import layout_from_mask
 from .job import Items, Job
-from .pcm_headers import PcmHeader
+from .pcm_headers import PcmHeader, samples_go_on
 
 
 def decode_pcm(job: Job, header: PcmHeader) -> Items:
@@ -28,12 +28,20 @@ def decode_pcm(job: Job, header: PcmHeader) -> Items:
     duration = None if known is None else known / format.rate
     yield TrackBoundary(job.tags.metadata(duration))
 
-    done = min(math.floor(job.start_seconds * format.rate), math.inf if known is None else known)
-    stream.seek(header.data_offset + int(done) * frame_bytes)
-    job.seconds = done / format.rate
-    while frames is None or done < frames:
+    # A file that was joined to another begins at that one's end.
+    origin_seconds = job.seconds
+    done = max(0, math.floor((job.start_seconds - origin_seconds) * format.rate))
+    done = done if known is None else min(done, known)
+    stream.seek(header.data_offset + done * frame_bytes)
+    job.seconds = origin_seconds + done / format.rate
+    while True:
+        if frames is not None and done >= frames:
+            odd_bytes = (header.data_bytes or 0) % frame_bytes
+            if not (header.may_overrun and samples_go_on(stream, odd_bytes)):
+                break
+            frames = None
         wanted = job.next_batch_samples() // header.channels
-        count = wanted if frames is None else min(wanted, frames - int(done))
+        count = wanted if frames is None else min(wanted, frames - done)
         data = stream.read_some(count * frame_bytes)
         yield from job.take_marks(stream.position - len(data))
         data += stream.read(-len(data) % frame_bytes)
@@ -47,7 +55,7 @@ def decode_pcm(job: Job, header: PcmHeader) -> Items:
     if frames is not None and not stream.live:
         promised = max(frames, header.frames or 0)
         if done < promised:
-            raise job.cut_short(promised / format.rate)
+            raise job.cut_short(origin_seconds + promised / format.rate)
 
 
 def _format_of(job: Job, header: PcmHeader) -> AudioFormat:

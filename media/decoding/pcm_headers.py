@@ -1,21 +1,31 @@
 """Reads the chunks of WAVE, RF64, AIFF and AIFF-C files, up to their samples."""
 
+import logging
 import math
 import struct
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Literal
 
 from wavepipe.pipeline.format import Layout, SampleType
 
 from ..limits import MAX_TAG_BLOCK_BYTES
+from ..streams import ByteStream
 from ..tags import decode_text
 from .container_tags import add_id3
 from .job import Job
+from .sniffing import is_chunked
+
+logger = logging.getLogger("wavepipe")
 
 _MAX_CHUNKS = 10_000
+# Fewer bytes than this after the declared end are junk, and not further samples.
+_JUNK_BYTES = 4096
 # What sox, ffmpeg, arecord and others write when they cannot go back to give the size.
 _PLACEHOLDERS = (range(0x7EFFF000, 0x7F001000), range(0x7FFF0000, 0x80001000))
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+# NMS ADPCM and G.721, which av takes for other codecs.
+_SNDFILE_CODES = (0x38, 0x40)
 
 _TEXT_CHUNKS = {
     b"NAME": "title",
@@ -45,9 +55,6 @@ _AIFC_TYPES = {
     b"fl32": (">f", 32),
     b"fl64": (">f", 64),
 }
-# av takes the first for true G.722, which has 4 bits, and gets other samples than QuickTime from
-# the second.
-_MISREAD_BY_AV = {b"g722": "DVI ADPCM under the name G722", b"qdmc": "QDesign Music 1"}
 # Core Audio's layout tags, for the orders that differ from a channel mask's.
 _APPLE_LAYOUTS = {
     114: ("FC", "FL", "FR"),
@@ -61,8 +68,20 @@ _APPLE_LAYOUTS = {
 }
 
 
+class Reader(Enum):
+    """What can read the samples."""
+
+    PLAIN = auto()
+    AV = auto()
+    SNDFILE = auto()
+    DVI = auto()
+    SEEKING = auto()
+    """Not known yet: the format lies past the samples, in a stream that cannot seek."""
+
+
 @dataclass
 class PcmHeader:
+    reader: Reader = Reader.AV
     encoding: str | None = None
     """numpy's byte order and kind, such as `<i`. `None` if the samples are compressed."""
     rate: float = 0
@@ -76,6 +95,9 @@ class PcmHeader:
     data_offset: int | None = None
     data_bytes: int | None = None
     """`None` if the writer never filled it in: the samples then run to the end."""
+    form_end: int = 0
+    may_overrun: bool = False
+    """Whether `samples_go_on` has yet to be asked, at the declared end."""
 
 
 def read_header(job: Job) -> PcmHeader:
@@ -83,7 +105,7 @@ def read_header(job: Job) -> PcmHeader:
     stream, header = job.stream, PcmHeader()
     origin, opening = stream.position, stream.read(12)
     order: Literal["little", "big"] = "big" if opening[:4] in (b"FORM", b"RIFX") else "little"
-    form_end = origin + 8 + int.from_bytes(opening[4:8], order)
+    header.form_end = origin + 8 + int.from_bytes(opening[4:8], order)
     long_size, texts = 0, []
     for _ in range(_MAX_CHUNKS):
         name, size_field = stream.read(4), stream.read(4)
@@ -95,13 +117,17 @@ def read_header(job: Job) -> PcmHeader:
                 size = long_size
             skipped = 8 + int.from_bytes(stream.read(8)[:4]) if name == b"SSND" else 0
             header.data_offset = start + skipped
-            if _is_unfinished(job, size, skipped, start + size >= form_end):
+            is_last = start + size >= header.form_end
+            if _is_unfinished(job, size, skipped, is_last):
                 break
             header.data_bytes = max(0, size - skipped)
+            header.may_overrun = is_last and not stream.on_disk
             if not stream.on_disk and (header.channels >= 0 or stream.size is None):
                 break
         elif name == b"ds64":
-            long_size = int.from_bytes(stream.read(16)[8:], "little")
+            body = stream.read(16)
+            header.form_end = origin + 8 + int.from_bytes(body[:8], "little")
+            long_size = int.from_bytes(body[8:], "little")
         elif name == b"fmt ":
             _parse_wave_format(job, stream.read(min(size, 40)), order, header)
         elif name == b"COMM":
@@ -118,9 +144,11 @@ def read_header(job: Job) -> PcmHeader:
             stream.read(1)
     job.tags.add(texts)
     if header.channels < 0:
-        late = header.data_offset is not None and stream.size is None
-        cause = "its samples come before its format" if late else "cut short in its header"
-        raise job.refusal(cause)
+        if header.data_offset is None or stream.size is not None:
+            raise job.refusal("cut short in its header")
+        return PcmHeader(Reader.SEEKING)
+    if header.encoding:
+        header.reader = Reader.PLAIN
     job.format(SampleType.I16, header.rate, header.channels)
     return header
 
@@ -138,11 +166,25 @@ def _is_unfinished(job: Job, size: int, skipped: int, is_last: bool) -> bool:
     if not stream.on_disk or not is_last:
         return False
     here = stream.position
-    stream.seek(here + size - min(skipped, 8) + size % 2)
-    following = stream.peek(8)
+    stream.seek(here + size - min(skipped, 8))
+    overruns = samples_go_on(stream)
     stream.seek(here)
-    is_tag = following.startswith((b"TAG", b"ID3", b"APETAGEX"))
-    return left - size > 4096 and not is_tag and not _is_chunk(following, left - size)
+    return overruns
+
+
+def samples_go_on(stream: ByteStream, ahead_bytes: int = 0) -> bool:
+    """Whether samples follow the declared end, as they do if the writer was killed."""
+    following = stream.peek(ahead_bytes + _JUNK_BYTES + 1)[ahead_bytes:]
+    room = math.inf if stream.size is None else stream.size - stream.position
+    if len(following) <= _JUNK_BYTES:
+        return False
+    # A pad byte may come first.
+    for head in (following[:12], following[1:13]):
+        is_tag = head.startswith((b"TAG", b"ID3", b"APETAGEX"))
+        if is_tag or is_chunked(head) or _is_chunk(head[:8], room):
+            return False
+    logger.warning("%s: it holds more than its header says; reading to the end", stream.name)
+    return True
 
 
 def _is_chunk(head: bytes, room: float) -> bool:
@@ -187,6 +229,8 @@ def _parse_wave_format(job: Job, body: bytes, order: str, header: PcmHeader) -> 
         header.encoding = f"{mark}f"
     elif code == _PCM:
         header.encoding = f"{mark}u" if header.sample_bytes == 1 else f"{mark}i"
+    elif code in _SNDFILE_CODES:
+        header.reader = Reader.SNDFILE
 
 
 def _parse_common(job: Job, body: bytes, is_aifc: bool, header: PcmHeader) -> None:
@@ -196,8 +240,14 @@ def _parse_common(job: Job, body: bytes, is_aifc: bool, header: PcmHeader) -> No
     # The rate is an 80-bit float. Its sign bit, if set, puts it out of range too.
     header.rate = math.ldexp(mantissa, exponent - 16383 - 63) if exponent < 16500 else math.inf
     compression = body[18:].lower() if is_aifc and len(body) == 22 else b"none"
-    if compression in _MISREAD_BY_AV and (compression, bits) != (b"g722", 4):
-        raise job.refusal(f"its codec, {_MISREAD_BY_AV[compression]}, is not supported")
+    if compression == b"qdmc":
+        # av gets other samples from it than QuickTime does.
+        raise job.refusal("its codec, QDesign Music 1, is not supported")
+    if compression == b"dwvw":
+        header.reader = Reader.SNDFILE
+    elif compression == b"g722" and bits != 4:
+        # True G.722 declares 4 bits.
+        header.reader = Reader.DVI
     header.encoding, fixed_bits = _AIFC_TYPES.get(compression, (None, 0))
     header.bits = fixed_bits or bits
     header.sample_bytes = -(-header.bits // 8)

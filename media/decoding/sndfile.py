@@ -9,6 +9,12 @@ from .job import Items, Job
 
 # It is kept from the formats that av reads too: what av refuses of those is damaged.
 SIGNATURES = (b"FORM", b"RIFF", b"RIFX", b"riff", b"caff", b".snd", b"NIST")
+_SAMPLE_TYPES = {
+    **dict.fromkeys(("PCM_24", "DWVW_24", "ALAC_20", "ALAC_24"), SampleType.I24),
+    **dict.fromkeys(("PCM_32", "ALAC_32"), SampleType.I32),
+    **dict.fromkeys(("FLOAT", "MPEG_LAYER_III"), SampleType.F32),
+    "DOUBLE": SampleType.F64,
+}
 
 
 def decode_with_sndfile(job: Job, refusal: Exception) -> Items:
@@ -23,12 +29,7 @@ def decode_with_sndfile(job: Job, refusal: Exception) -> Items:
     with sound:
         # It would seek after each read, which some codecs refuse.
         object.__setattr__(sound, "seekable", lambda: False)
-        if sound.subtype in ("FLOAT", "DOUBLE"):
-            sample_type = SampleType.F64 if sound.subtype == "DOUBLE" else SampleType.F32
-        else:
-            sample_type = {"24": SampleType.I24, "32": SampleType.I32}.get(
-                sound.subtype[-2:], SampleType.I16
-            )
+        sample_type = _SAMPLE_TYPES.get(sound.subtype, SampleType.I16)
         format = job.format(sample_type, sound.samplerate, sound.channels)
         yield TrackBoundary(job.tags.metadata(sound.frames / sound.samplerate))
         while True:

@@ -13,12 +13,13 @@ from support.programs import corpus_files, require
 
 REFUSED = {
     "aiff-samplerate-0.01.aiff": "rate of 0.01 Hz",
-    "compressed-g722-ch3.aifc": "not supported",
     "compressed-qdmc-ch2.aifc": "not supported",
 }
 # QDM2 makes up noise, and no two decoders make the same. The DWVW file holds 16-bit values in 24
 # bits, while its JSON has a few steps of noise on top.
 TOLERANCES = {"QDM2": 32, "DWVW": 8}
+# Its JSON counts 4,412 frames, but its header, its size and the JSON's last samples say 4,410.
+LENGTHS = {"compressed-g722-ch3.aifc": 4410}
 
 
 def stored_bytes(chunk):
@@ -50,7 +51,7 @@ async def test_an_aiff_file_matches_its_json_or_is_refused_with_a_cause(path):
         return
     expected = json.loads(path.with_suffix(".json").read_text())
     sink = await collect(wp.FileSource(path))
-    assert len(sink.samples) == expected["samplesPerChannel"]
+    assert len(sink.samples) == LENGTHS.get(path.name, expected["samplesPerChannel"])
     if not sink.chunks:
         return
     assert sink.format.rate == round(expected["sampleRate"])

@@ -14,6 +14,7 @@ from support.audio_files import (
     Trickle,
     collect,
     encode,
+    encode_each,
     errors,
     id3_tag,
     noise,
@@ -36,6 +37,7 @@ LOSSLESS = {
     "a.caf": [],
     "a.au": [],
     "alac.m4a": ["-c:a", "alac"],
+    "alac.caf": ["-c:a", "alac"],
     "a.wv": [],
     "a.tta": [],
     "flac.oga": ["-c:a", "flac"],
@@ -47,8 +49,7 @@ LOSSY = {"a.mp3": [], "a.ogg": [], "a.opus": [], "a.m4a": [], "a.aac": [], "a.wm
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("formats")
-    made = {name: encode(folder / name, MUSIC, *options) for name, options in LOSSLESS.items()}
-    return made | {name: encode(folder / name, sine(4)) for name in LOSSY}
+    return encode_each(folder, MUSIC, LOSSLESS) | encode_each(folder, sine(4), LOSSY)
 
 
 def read(data, **options):
@@ -152,7 +153,8 @@ async def test_compressed_wav_plays_from_a_pipe():
 async def test_a_wav_whose_writer_was_killed_gives_every_whole_frame(tmp_path, declared):
     data = bytearray(write_wav(tmp_path / "a.wav", MUSIC).read_bytes()[:-1])
     data[4:8], data[40:44] = struct.pack("<I", 36 + declared), struct.pack("<I", declared)
-    np.testing.assert_array_equal((await read(data)).samples, MUSIC[:-1])
+    for sink in (await read(data), await collect(wp.FileSource(Trickle(bytes(data))))):
+        np.testing.assert_array_equal(sink.samples, MUSIC[:-1])
 
 
 async def test_a_flac_whose_writer_was_killed_gives_every_whole_frame(caplog):
@@ -162,9 +164,10 @@ async def test_a_flac_whose_writer_was_killed_gives_every_whole_frame(caplog):
 
 
 async def test_a_flac_recorded_from_midway_plays_from_its_first_whole_frame(files):
-    samples = (await read(files["a.flac"].read_bytes()[100_000:])).samples
-    assert len(samples) > 3 * RATE
-    np.testing.assert_array_equal(samples, MUSIC[-len(samples) :])
+    data = files["a.flac"].read_bytes()[100_000:]
+    for sink in (await read(data), await collect(wp.FileSource(Trickle(data)))):
+        assert len(sink.samples) > 3 * RATE
+        np.testing.assert_array_equal(sink.samples, MUSIC[-len(sink.samples) :])
 
 
 async def test_a_vbr_mp3_with_no_length_header_is_read_to_its_end(tmp_path):

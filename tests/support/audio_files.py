@@ -39,6 +39,13 @@ def encode(path, samples, *options, rate=RATE):
     return result.stdout if path == "-" else path
 
 
+def encode_each(folder, samples, options_by_name):
+    """Several files from one run of ffmpeg, which is slow to start."""
+    outputs = [arg for name, each in options_by_name.items() for arg in (*each, folder / name)]
+    encode(outputs.pop(), samples, *outputs)
+    return {name: folder / name for name in options_by_name}
+
+
 def id3_tag(title, padding=0):
     text = b"\x03" + title.encode()
     body = b"TIT2" + len(text).to_bytes(4) + bytes(2) + text + bytes(padding)
