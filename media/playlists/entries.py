@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from dataclasses import dataclass, field
 from typing import Final
 from unicodedata import normalize
@@ -127,11 +128,17 @@ class Expansion:
 
 def resolve(text: str, folder: str) -> str:
     """The file that a list in `folder` means by `text`: the first reading of it that exists."""
+    is_quoted = len(text) > 2 and text[0] == text[-1] == '"'
+    if is_quoted and url_scheme(text[1:]):
+        text, is_quoted = text[1:-1], False
     is_file_url = text.lower().startswith("file:")
     if url_scheme(text) and not is_file_url:
         return text
+    if sys.getfilesystemencoding() == "ascii":
+        # Such a locale says nothing about the names on the disk, which are most likely UTF-8.
+        text = os.fsdecode(text.encode(errors="surrogateescape"))
     readings = [text]
-    if len(text) > 2 and text[0] == text[-1] == '"':
+    if is_quoted:
         readings.append(text[1:-1])
     if is_file_url:
         bare = re.sub(r"(?i)\Afile:(//localhost(?=/)|//(?=/))?(/(?=[a-z]:))?", "", text)

@@ -67,7 +67,7 @@ def _parse(text: str, name: str) -> HlsList:
             number = int(value)
         elif tag == "#EXT-X-DISCONTINUITY":
             breaks = True
-        elif tag == "#EXT-X-ENDLIST":
+        elif tag == "#EXT-X-ENDLIST" or line == "#EXT-X-PLAYLIST-TYPE:VOD":
             result.ended = True
         elif tag == "#EXT-X-BYTERANGE":
             byte_range = _byte_range(value, range_end)

@@ -21,6 +21,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OPENING = re.compile(r"[\s\ufeff]*(#EXTM3U|#EXTINF|\[playlist\]|https?://)", re.IGNORECASE)
+# A control code, or the sync code of an MP3 frame.
+_BINARY = re.compile(rb"[\0-\x08]|\A\xff[\xe0-\xff]")
 _PLS_FIELD = re.compile(r"(file|title)\s*(\d{1,9})\s*=\s*(.*)", re.IGNORECASE)
 # The title follows the first comma that is outside the quotes of an attribute.
 _EXTINF = re.compile(r'#EXTINF:(?:[^,"]|"[^"]*")*+,(.*)', re.IGNORECASE)
@@ -51,6 +53,11 @@ def list_text(data: bytes) -> str:
 
 def looks_like_list(head: bytes) -> bool:
     return _OPENING.match(list_text(head[:SNIFF_BYTES])) is not None
+
+
+def is_text(head: bytes) -> bool:
+    has_mark = head.startswith(tuple(_BYTE_ORDER_MARKS))
+    return has_mark or _BINARY.search(head) is None
 
 
 def is_hls(text: str) -> bool:

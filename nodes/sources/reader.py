@@ -202,6 +202,8 @@ class FileReader(TrackReader):
             self._worker.submit(stream.close)
             if isinstance(error, OSError):
                 raise AudioIOError(f"{self.name}: {error.strerror or error}") from error
+            if isinstance(error, UnicodeError):
+                raise AudioIOError(f"{self.name}: not a file name in this locale") from error
             raise
         self.can_seek = stream.on_disk and stream.is_path
         await self._decode(stream, self._start_seconds)

@@ -169,3 +169,19 @@ def test_a_url_s_public_name_has_no_secret_and_stays_distinct(user):
     assert len(names) == 2
     assert all(name.startswith("https://host:8/a") and "secret" not in name for name in names)
     assert {public_name(name) for name in names} == names
+
+
+def test_a_url_in_quotes_is_a_url(tmp_path):
+    (tmp_path / "a.m3u").write_text('"http://user:secret@host/a b"\n')
+    assert [each.location for each in expand(tmp_path / "a.m3u")] == ["http://user:secret@host/a b"]
+
+
+def test_a_list_finds_its_files_in_an_ascii_locale(tmp_path):
+    touch(tmp_path, *NAMES)
+    (tmp_path / "a.m3u").write_text("\n".join(NAMES), encoding="utf-8")
+    code = (
+        "import wavepipe as wp; print(sum(p.exists() for p in wp.PlaylistSource.files(['a.m3u'])))"
+    )
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=locale)
+    assert int(output) == 3

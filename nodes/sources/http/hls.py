@@ -1,6 +1,7 @@
 """Follows an HLS playlist (RFC 8216, section 6.3), and joins its segments into one stream."""
 
 import os
+import re
 from collections import deque
 from urllib.parse import urljoin
 
@@ -19,12 +20,16 @@ from .response import FetchError
 
 # Section 6.3.3: a live stream is joined no nearer to its end than this.
 _LIVE_EDGE_SEGMENTS = 3
+# A page that says what went wrong, sent as if it were the segment.
+_MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 
 
 def join_url(base: str, reference: str) -> str:
     """What a playlist from the network means by `reference`. It may name only HTTP."""
     try:
-        url = urljoin(base, reference)
+        # As in a browser, a backslash in a path is a slash.
+        path, mark, query = reference.partition("?")
+        url = urljoin(base, path.replace("\\", "/") + mark + query)
     except ValueError:
         url = ""
     if not is_http(url):
@@ -95,6 +100,9 @@ class HlsBody:
             # Section 3.4: bare audio opens each segment with a timestamp, in an ID3 tag.
             while size := id3_size(data):
                 data = data[size:]
+            if segment.seconds and (not data or _MARKUP.match(data)):
+                name = public_name(self._resolve(segment.media.uri))
+                raise FetchError(f"{name}: the HLS segment holds no audio")
             if last is None and segment.header:
                 data = await self._load(segment.header) + data
             self._last = self._queue.popleft()

@@ -1,6 +1,5 @@
 """How to fetch."""
 
-import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -33,6 +32,6 @@ class HttpOptions:
             if {"\r", "\n", "\0"} & {*name, *value}:
                 raise ValueError("a header may not hold a line break")
         try:
-            codecs.lookup(self.charset or "utf-8")
-        except LookupError:
+            b"a".decode(self.charset or "utf-8", "replace")
+        except (LookupError, ValueError):
             raise ValueError(f"no charset {self.charset!r}; an example is 'cp1251'") from None

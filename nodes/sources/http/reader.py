@@ -106,11 +106,10 @@ class HttpReader(BufferingReader):
         body = FileBody(client, entry.location, response)
         try:
             self._defaults = TrackMetadata(title=entry.title)
-            head = await response.peek(lists.SNIFF_BYTES)
+            head = await self._first_bytes(response)
             named_so = response.url.partition("?")[0].lower().endswith(lists.SUFFIXES)
-            is_text = b"\0" not in head and b"\xff" not in head[2:]
             if lists.looks_like_list(head) or (
-                is_text and (named_so or response.content_type.endswith(_LIST_TYPES))
+                lists.is_text(head) and (named_so or response.content_type.endswith(_LIST_TYPES))
             ):
                 data = await read_whole(body, 0, MAX_PLAYLIST_BYTES)
                 lists.check_size(data, response.name)
@@ -125,6 +124,14 @@ class HttpReader(BufferingReader):
                 await self._play_file(response, body)
         finally:
             body.close()
+
+    async def _first_bytes(self, response: Response) -> bytes:
+        """A radio that sends its headers and then stalls must hold up no mixer."""
+        was_live, self.live = self.live, self.live or self._is_radio(response)
+        try:
+            return await response.peek(lists.SNIFF_BYTES)
+        finally:
+            self.live = was_live
 
     def _is_radio(self, response: Response) -> bool:
         if self._options.live is not None:
@@ -189,10 +196,14 @@ class HttpReader(BufferingReader):
         entries = await self._parser.submit(_remote_entries, text, url, via)
         if not entries:
             raise FormatError(f"{name}: the playlist is empty")
+        # Whether a failed entry was a mirror or a track shows only in the next one that works.
+        missed: AudioError | None = None
         for index, entry in enumerate(entries):
             try:
                 await self._play(client, entry, entries[index:])
             except IsTrackListError as found:
+                if missed is not None:
+                    raise missed from None
                 if found.entries[0].via != via:
                     found.entries += entries[index + 1 :]
                 raise
@@ -201,7 +212,12 @@ class HttpReader(BufferingReader):
                 is_last = index == len(entries) - 1
                 if (is_last and is_mirror) or (self._strict and not is_mirror):
                     raise
+                if self._strict:
+                    missed = missed or error
                 await self._put(Error(str(error)))
+            else:
+                if missed is not None and not self.live:
+                    raise missed
 
     async def _take(self, item: Item) -> None:
         if isinstance(item, AudioChunk):

@@ -1,6 +1,7 @@
 """An aiohttp session that old radio servers can answer, and that leaves no thread behind."""
 
 import asyncio
+import re
 import socket
 import threading
 from concurrent.futures import Future
@@ -12,22 +13,43 @@ from aiohttp.abc import AbstractResolver, ResolveResult
 from aiohttp.client_proto import ResponseHandler
 
 _ICY = b"ICY "
-_LONGEST_STATUS_BYTES = 256
+_LONGEST_HEAD_BYTES = 1 << 16
+_HEAD_END = re.compile(rb"\r?\n\r?\n")
+_FIELD = re.compile(rb"([\w-]+)[ \t]*:[ \t]*([^\0\r]*)")
 _NUMERIC = socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
 
 
+def _repaired(head: bytes) -> bytes:
+    """A radio's status line and headers as aiohttp will take them. Others' are left alone."""
+    status, *lines = re.split(rb"\r?\n", head)
+    if status.startswith(_ICY):
+        status = b"HTTP/1.0 " + status.removeprefix(_ICY)
+        lines.append(b"icy-status: 1")
+    if not any(line.lower().startswith(b"icy-") for line in lines):
+        return head
+    fields = [match.groups() for match in map(_FIELD.fullmatch, lines) if match]
+    kept = [
+        key + b": " + value
+        for key, value in fields
+        if key.lower() != b"content-length" or value.strip().isdigit()
+    ]
+    return b"\r\n".join([status, *kept])
+
+
 class _IcyHandler(ResponseHandler):
-    """Turns SHOUTcast's `ICY 200 OK`, which aiohttp refuses, into HTTP/1.0."""
+    """Holds back the head of the response, to repair it: aiohttp refuses `ICY 200 OK`."""
 
     _opening: bytes | None = b""
 
     def data_received(self, data: bytes) -> None:
         if self._opening is not None:
             data = self._opening = self._opening + data
-            if b"\n" not in data and len(data) < _LONGEST_STATUS_BYTES:
+            if end := _HEAD_END.search(data, 0, _LONGEST_HEAD_BYTES):
+                data = _repaired(data[: end.start()]) + data[end.start() :]
+            elif len(data) < _LONGEST_HEAD_BYTES and (
+                len(data) < 4 or data.startswith((b"HTTP", _ICY))
+            ):
                 return
-            if data.startswith(_ICY):
-                data = b"HTTP/1.0 " + data[len(_ICY) :].replace(b"\n", b"\nicy-status: 1\r\n", 1)
             self._opening = None
         super().data_received(data)
 

@@ -412,3 +412,78 @@ async def test_hls_of_bare_audio_goes_on_past_a_discontinuity(mp3):
         sink = await fetch(server.url("/a"))
     assert (len(tracks(sink)), sink.chunks[-1].rate) == (1, 22_050)
     assert seconds(sink) == pytest.approx(4, abs=0.15)
+
+
+@pytest.mark.parametrize("kind", [wp.HttpSource, wp.PlaylistSource])
+@pytest.mark.parametrize("sent_bytes", [0, 12_000])
+async def test_a_stalled_radio_holds_up_no_other_input_of_a_mixer(mp3, kind, sent_bytes):
+    async def handler(exchange):
+        await exchange.begin("ICY 200 OK")
+        await exchange.send(mp3[:sent_bytes])
+        await exchange.stall()
+
+    async with http_server(handler) as server:
+        radio, sink = kind(server.url()), wp.AudioSink()
+        async with ([radio, wp.ToneSource(440)] | wp.MixerNode() | sink).start():
+            await until(lambda: seconds(sink) > 0.2, seconds=5)
+            assert radio.live
+
+
+@pytest.mark.parametrize("kind", ["mp3", "adts"])
+async def test_a_radio_that_is_joined_in_mid_frame_plays_at_once(kind):
+    audio = encode("-", noise(1.5), "-f", kind)
+
+    async def handler(exchange):
+        await exchange.begin("ICY 200 OK")
+        await exchange.send(audio[777:])
+        await exchange.stall()
+
+    async with http_server(handler) as server:
+        sink = await listen(server.url(), lambda sink: seconds(sink) > 1)
+    assert seconds(sink) > 1
+    assert len(server.requests) == 1
+
+
+async def test_a_radio_s_malformed_headers_are_forgiven(mp3):
+    async def handler(exchange):
+        await exchange.send(b"ICY 200 OK\nicy-name :One\nno colon\nContent-Length: -1\n\n" + mp3)
+        await exchange.stall()
+
+    async with http_server(handler) as server:
+        sink = await listen(server.url(), lambda sink: seconds(sink) > 1)
+    assert tracks(sink)[0].title == "One"
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+async def test_a_remote_list_saved_on_windows_plays(flac, encoding):
+    files = {"/l.m3u": "ÿ\\é.flac\r\n".encode(encoding), "/%C3%BF/%C3%A9.flac": flac}
+    async with http_server(files) as server:
+        np.testing.assert_array_equal((await fetch(server.url("/l.m3u"))).samples, MUSIC)
+
+
+@pytest.mark.parametrize("kind", [wp.HttpSource, wp.PlaylistSource])
+async def test_a_missing_first_track_fails_a_strict_remote_list(flac, kind):
+    async with http_server({"/l.m3u": b"gone\nhere\n", "/here": flac}) as server:
+        with pytest.raises(wp.AudioIOError, match="gone: HTTP 404"):
+            await collect(kind(server.url("/l.m3u"), strict=True))
+        sink = await collect(kind(server.url("/l.m3u"), strict=False))
+    np.testing.assert_array_equal(sink.samples, MUSIC)
+
+
+@pytest.mark.parametrize("middle", [b"", b"<html>Gone</html>", None])
+async def test_hls_on_demand_is_whole_or_fails(mp3, middle):
+    segments = "".join(f"#EXTINF:3,\n{name}\n" for name in "abaa")
+    text = f"#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXT-X-PLAYLIST-TYPE:VOD\n{segments}"
+    files = {"/": text.encode(), "/a": mp3, "/b": mp3 if middle is None else middle}
+    async with http_server(files) as server:
+        if middle is None:
+            assert seconds(await fetch(server.url())) == pytest.approx(12, abs=0.2)
+        else:
+            with pytest.raises(wp.AudioIOError, match="b: the HLS segment holds no audio"):
+                await fetch(server.url())
+
+
+@pytest.mark.parametrize("charset", ["klingon", "hex"])
+def test_a_charset_that_is_none_is_refused_at_once(charset):
+    with pytest.raises(ValueError, match="no charset"):
+        wp.HttpOptions(charset=charset)
