@@ -29,8 +29,9 @@ $(VENV)/.linked-$(LAYOUT): | $(VENV)/.installed
 serve: setup
 	$(BIN)/wavepipe serve $(ARGS)
 
+# Each worker may run two JACK servers, and a machine holds eight.
 test: setup
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 3 --dist loadfile $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

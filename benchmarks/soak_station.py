@@ -1,4 +1,4 @@
-"""What soak_live.py watches: a looping playlist on a device and on the air, in a troubled process."""
+"""What soak_live.py watches: a playlist on a device and on the air, in a troubled process."""
 
 import asyncio
 import gc

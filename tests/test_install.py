@@ -34,6 +34,18 @@ def run(*command, **options):
     return result.stdout
 
 
+def first_bytes(command, path, **options):
+    """Start a server, and ask for `path` at the first address that it prints."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, **pipes, **options) as server:
+        try:
+            url = next(w for line in server.stdout for w in line.split() if w.startswith("http"))
+            with urllib.request.urlopen(urllib.parse.urljoin(url, path), timeout=30) as reply:
+                return reply.read(4)
+        finally:
+            end(server)
+
+
 @pytest.fixture
 def checkout(tmp_path):
     """A repository of the project's files as they are now, with nothing built."""
@@ -73,16 +85,12 @@ asyncio.run((wp.ToneSource(seconds=0.2) | wp.WavFileSink("tone.wav")).run()); pr
     assert_valid_flac(tmp_path / "tone.flac")
     run(*wavepipe, "play", "tone.flac", "--backend", "null", **options)
 
-    for command, path, opening in [("serve", "stream.flac", b"fLaC"), ("serve", "", b"<!do")]:
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        with subprocess.Popen([*wavepipe, command, "--port", "0"], **pipes, **options) as server:
-            try:
-                url = next(
-                    w for line in server.stdout for w in line.split() if w.startswith("http")
-                )
-                with urllib.request.urlopen(
-                    urllib.parse.urljoin(url, f"/{path}"), timeout=30
-                ) as reply:
-                    assert reply.read(4).lower() == opening.lower()
-            finally:
-                end(server)
+    serve = [*wavepipe, "serve", "--port", "0"]
+    assert first_bytes(serve, "/stream.flac", **options) == b"fLaC"
+    assert first_bytes(serve, "/", **options).lower() == b"<!do"
+
+
+def test_make_serve_streams_the_demo_tune():
+    # `-o setup` takes this environment as the one that the Makefile would make.
+    make = [require("make"), "-s", "-C", ROOT, "-o", "setup", f"VENV={sys.prefix}"]
+    assert first_bytes([*make, "serve", "ARGS=--port 0"], "/stream.flac") == b"fLaC"
