@@ -1,0 +1,121 @@
+"""The routes that change something. Each answers with the topic that it changed."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from aiohttp import web
+
+from .body import Fields, check_fields, read_body
+from .feed import Feed
+from .studio import Studio
+
+_CONFIG: Fields = {
+    "backend": str | None,
+    "device": str | None,
+    "in_ports": list | None,
+    "out_ports": list | None,
+    "sample_rate": int | None,
+    "buffer_frames": int | None,
+    "midi": dict | None,
+}
+_MIDI: Fields = {"backend": str | None, "in_devices": list | None, "out_devices": list | None}
+_SOUND: Fields = {"on": bool, "output": int, "gain_db": float}
+_TRACK: Fields = {
+    "name": str,
+    "gain_db": float,
+    "pan": float,
+    "mute": bool,
+    "solo": bool,
+    "inputs": list,
+    "output": int,
+}
+_TRACK_CHANGES: Fields = {**_TRACK, "armed": bool}
+
+Action = Callable[[web.Request, dict[str, Any]], Awaitable[object]]
+
+
+def api_routes(studio: Studio, feed: Feed) -> list[web.RouteDef]:
+    settings, mixer, tape = studio.settings, studio.mixer, studio.tape
+    routes = []
+
+    def route(line: str, action: Action, fields: Fields | None = None, *required: str) -> None:
+        method, path = line.split()
+        topic = feed.topics[path.split("/")[0]]
+
+        async def handle(request: web.Request) -> web.Response:
+            body = await read_body(request, fields or {}, *required)
+            async with studio.turn:
+                await action(request, body)
+            return web.json_response(topic.read())
+
+        routes.append(web.route(method, f"/api/{path}", handle))
+
+    async def configure(_: web.Request, body: dict[str, Any]) -> None:
+        check_fields(body.get("midi") or {}, _MIDI)
+        await studio.use(await settings.changed(body))
+
+    async def load(*_: object) -> None:
+        await studio.use(await settings.load())
+
+    async def change_input(request: web.Request, body: dict[str, Any]) -> None:
+        mixer.change_input(int(request.match_info["index"]), body)
+
+    async def clear_clips(*_: object) -> None:
+        if studio.stream is not None:
+            studio.stream.reset_levels()
+
+    async def play_midi(_: web.Request, body: dict[str, Any]) -> None:
+        mixer.keyboard.play(body)
+
+    async def loop(_: web.Request, body: dict[str, Any]) -> None:
+        if (frames := body["frames"]) is not None and len(frames) != 2:
+            raise ValueError("frames must be [start, end], or null")
+        await tape.machine.set_loop(None if frames is None else tuple(frames))
+
+    async def waveform(request: web.Request) -> web.Response:
+        extremes = await tape.project.overview(
+            _take(request),
+            _number(request, "points", 512),
+            start_frame=_number(request, "start_frame", 0),
+            end_frame=_number(request, "end_frame", 1 << 40),
+        )
+        return web.json_response(extremes.astype(float).round(4).tolist())
+
+    route("PATCH settings", configure, _CONFIG)
+    route("POST settings/save", lambda *_: settings.save())
+    route("POST settings/load", load)
+    route("POST stream/start", lambda *_: studio.start())
+    route("POST stream/stop", lambda *_: studio.stop())
+    route(r"PATCH mixer/inputs/{index:\d{1,4}}", change_input, {**_SOUND, "pan": float})
+    route("PATCH mixer/synth", lambda _, body: mixer.change_sound("synth", body), _SOUND)
+    route("PATCH mixer/tone", lambda _, body: mixer.change_sound("tone", body), _SOUND)
+    route("POST levels/reset", clear_clips)
+    route("POST midi", play_midi, {"midi": list}, "midi")
+    route("POST tape/play", lambda *_: tape.machine.play())
+    route("POST tape/record", lambda *_: tape.machine.record())
+    route("POST tape/stop", lambda *_: tape.machine.stop())
+    route("POST tape/locate", lambda _, b: tape.machine.locate(b["frame"]), {"frame": int}, "frame")
+    route("POST tape/loop", loop, {"frames": list | None}, "frames")
+    route("POST tape/tracks", lambda _, b: tape.add_track(b.pop("name"), b), _TRACK, "name")
+    route("PATCH tape/tracks", lambda r, b: tape.change_track(_name(r), b), _TRACK_CHANGES)
+    route("DELETE tape/tracks", lambda r, _: tape.remove_track(_name(r)))
+    route(r"DELETE tape/takes/{take:\d{1,9}}", lambda r, _: tape.project.remove_take(_take(r)))
+    return [*routes, web.get(r"/api/tape/takes/{take:\d{1,9}}/waveform", waveform)]
+
+
+def _name(request: web.Request) -> str:
+    # In the query, because a track may be called ".." or "a/b".
+    if "name" not in request.query:
+        raise ValueError("say which track, with ?name=")
+    return request.query["name"]
+
+
+def _take(request: web.Request) -> int:
+    return int(request.match_info["take"])
+
+
+def _number(request: web.Request, key: str, default: int) -> int:
+    text = request.query.get(key, str(default))
+    if not (text.isascii() and text.isdigit() and len(text) <= 18):
+        raise ValueError(f"{key} must be a whole number")
+    return int(text)

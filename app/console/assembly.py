@@ -1,0 +1,90 @@
+"""Puts each page's server together."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from wavepipe.devices import Config, DeviceWatcher
+from wavepipe.pipeline import PipelineHandle
+
+from .api import api_routes
+from .devices import describe_devices, follow_devices
+from .events import EventLog
+from .feed import Feed, Topic
+from .graph_report import GraphReport
+from .server import serve
+from .settings import Settings
+from .studio import Studio
+from .tape import Tape
+from .thread import SideThread
+
+
+def serve_graph(
+    handle: PipelineHandle, title: str, host: str, port: int
+) -> AbstractAsyncContextManager[str]:
+    report = GraphReport(handle)
+    feed = Feed({"graph": Topic(lambda: [report.read()], 0.5), "title": Topic(lambda: title, 0.5)})
+    return serve("graph.html", feed, [], host=host, port=port)
+
+
+@asynccontextmanager
+async def serve_console(
+    folder: Path, config: Config | None, config_path: Path, host: str, port: int
+) -> AsyncIterator[str]:
+    async with AsyncExitStack() as stack:
+        thread = await stack.enter_async_context(SideThread())
+        watcher, events = await stack.enter_async_context(DeviceWatcher()), EventLog()
+        settings = Settings(config_path, watcher, thread)
+        await settings.open(config)
+        studio = Studio(settings, Tape(folder, events), events)
+        stack.push_async_callback(studio.tape.close)
+        stack.push_async_callback(studio.stop)
+        await studio.tape.follow(None)
+        await stack.enter_async_context(_running(studio.recover()))
+        await stack.enter_async_context(_running(follow_devices(watcher, settings, events)))
+
+        async def devices(request: web.Request) -> web.Response:
+            return web.json_response(describe_devices(watcher))
+
+        feed = Feed(_topics(studio), studio.mixer.keyboard.player)
+        routes = [*api_routes(studio, feed), web.get("/api/devices", devices)]
+        yield await stack.enter_async_context(
+            serve("console.html", feed, routes, host=host, port=port)
+        )
+
+
+def _topics(studio: Studio) -> dict[str, Topic]:
+    mixer, tape = studio.mixer, studio.tape
+
+    def settings() -> Any:
+        return studio.settings.read(studio.stream.stream_info if studio.stream else None)
+
+    def graphs() -> Any:
+        return [sound.report.read() for sound in mixer.sounds.values() if sound.report]
+
+    return {
+        "stream": Topic(studio.read, 0.2),
+        "settings": Topic(settings, 0.2),
+        "mixer": Topic(mixer.read, 0.2),
+        "tape": Topic(tape.read, 0.2),
+        "levels": Topic(lambda: mixer.read_levels() | tape.read_levels(), 0.0),
+        "midi": Topic(mixer.keyboard.read, 0.0),
+        "graph": Topic(graphs, 0.5),
+        "events": Topic(studio.events.read, 0.2),
+    }
+
+
+@asynccontextmanager
+async def _running(work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    task = asyncio.create_task(work, name="wavepipe console")
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()

@@ -1,0 +1,118 @@
+"""Turns a graph's totals into what it is doing now, and names the node that holds it back."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from wavepipe.pipeline import EdgeStats, GraphStats, NodeStats, PipelineHandle
+
+_WINDOW_SECONDS = 5.0
+_SHORTEST_WINDOW_SECONDS = 2.0
+# Audio moves in batches of up to a whole queue, so a window's total may be this far out.
+_SLACK_SECONDS = 1.0
+_LOSSES = ("underrun", "overrun", "dropped", "lost", "xruns", "stalls", "damages", "clips")
+_START = GraphStats({}, ())
+
+
+class GraphReport:
+    def __init__(self, handle: PipelineHandle, now: Callable[[], float] = time.monotonic) -> None:
+        self._handle, self._now = handle, now
+        self._history = deque([(now(), _START)])
+
+    def read(self) -> dict[str, Any]:
+        now, stats, history = self._now(), self._handle.stats(), self._history
+        while len(history) > 1 and history[1][0] <= now - _WINDOW_SECONDS:
+            history.popleft()
+        before = _START if self._handle.done else history[0][1]
+        if now - history[-1][0] >= 0.25:
+            history.append((now, stats))
+        return describe(stats, before)
+
+
+def describe(stats: GraphStats, before: GraphStats) -> dict[str, Any]:
+    """`stats` as JSON, with shares of time and speeds for the stretch since `before`."""
+    nodes = [_node(node, before.nodes.get(name)) for name, node in stats.nodes.items()]
+    edges = [_edge(edge, stats, before) for edge in stats.edges]
+    return {"nodes": nodes, "edges": edges, "verdict": _verdict(nodes, edges)}
+
+
+def _times(node: NodeStats | None) -> tuple[float, float, float]:
+    if node is None:
+        return 0.0, 0.0, 0.0
+    return node.busy_seconds, node.input_wait_seconds, node.output_wait_seconds
+
+
+def _node(node: NodeStats, before: NodeStats | None) -> dict[str, Any]:
+    spent = [max(0.0, now - then) for now, then in zip(_times(node), _times(before), strict=True)]
+    busy, starved, blocked = (round(each / (sum(spent) or 1), 3) for each in spent)
+    counters = {key: _finite(value) for key, value in node.counters.items()}
+    return {
+        "name": node.name,
+        "state": node.state,
+        "window_seconds": round(sum(spent), 2),
+        "busy_seconds": round(node.busy_seconds, 2),
+        "shares": {"busy": busy, "starved": starved, "blocked": blocked},
+        "counters": counters,
+        "losses": [key for key in counters if counters[key] and str(key).startswith(_LOSSES)],
+    }
+
+
+def _finite(value: float) -> float | None:
+    return round(float(value), 3) if math.isfinite(value) else None
+
+
+def _edge(edge: EdgeStats, stats: GraphStats, before: GraphStats) -> dict[str, Any]:
+    def passed_frames(at: GraphStats) -> int:
+        if edge.sender not in at.nodes:
+            return 0
+        twins = (e for e in at.edges if (e.sender, e.receiver) == (edge.sender, edge.receiver))
+        return at.nodes[edge.sender].frames_sent - next((e.dropped_frames for e in twins), 0)
+
+    frames = max(0, passed_frames(stats) - passed_frames(before))
+    return {
+        "sender": edge.sender,
+        "receiver": edge.receiver,
+        "format": edge.format and str(edge.format),
+        "fill": edge.fill,
+        "peak": edge.peak,
+        "capacity": edge.capacity,
+        "dropped_frames": edge.dropped_frames,
+        "passed_seconds": round(frames / edge.format.rate, 3) if edge.format else 0.0,
+    }
+
+
+def _verdict(nodes: list[dict[str, Any]], edges: list[dict[str, Any]]) -> dict[str, Any]:
+    def verdict(
+        kind: str, node: dict[str, Any] | None = None, speed: float | None = None
+    ) -> dict[str, Any]:
+        return {"kind": kind, "node": node and node["name"], "speed": speed}
+
+    if failed := next((node for node in nodes if node["state"] == "failed"), None):
+        return verdict("failed", failed)
+    if all(node["state"] == "finished" for node in nodes):
+        return verdict("finished")
+    ready = [
+        node
+        for node in nodes
+        if node["state"] == "running" and node["window_seconds"] >= _SHORTEST_WINDOW_SECONDS
+    ]
+    if not ready:
+        return verdict("measuring")
+
+    def pressure(node: dict[str, Any]) -> float:
+        # Several nodes may be busy all the time, as a microphone is. Work piles up before one.
+        fills = [e["fill"] / e["capacity"] for e in edges if e["receiver"] == node["name"]]
+        return float(node["shares"]["busy"] * (1 + min(1, min(fills, default=0))))
+
+    slowest = max(ready, key=pressure)
+    name = slowest["name"]
+    near = [e for e in edges if e["receiver"] == name] or [e for e in edges if e["sender"] == name]
+    seconds = max((edge["passed_seconds"] for edge in near), default=0.0)
+    window = slowest["window_seconds"]
+    if not seconds:
+        return verdict("stuck", slowest, 0.0)
+    if abs(seconds - window) <= _SLACK_SECONDS:
+        return verdict("real_time", slowest, 1.0)
+    return verdict("slow" if seconds < window else "fast", slowest, round(seconds / window, 2))

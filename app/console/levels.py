@@ -1,0 +1,20 @@
+"""Meter readings as JSON."""
+
+from collections.abc import Iterable
+
+from wavepipe.devices import PortLevel
+from wavepipe.nodes.mixing import Level
+
+FLOOR_DB = -120.0
+
+
+def describe_levels(levels: Iterable[Level | PortLevel]) -> list[dict[str, float]]:
+    return [
+        {"peak_db": _shown(each.peak_db), "rms_db": _shown(each.rms_db), "clips": int(each.clips)}
+        for each in levels
+    ]
+
+
+def _shown(db: float) -> float:
+    # JSON has neither infinity nor NaN, and an input may carry both.
+    return round(min(float(db), -FLOOR_DB), 1) if db > FLOOR_DB else FLOOR_DB

@@ -1,0 +1,90 @@
+"""The two pages that can be served. The web server is imported only when one is."""
+
+import os
+import sys
+from abc import ABC, abstractmethod
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from pathlib import Path
+from typing import Self
+
+from wavepipe.devices import Config
+from wavepipe.pipeline import PipelineHandle
+
+
+class _Page(ABC):
+    url: str
+    """The page's address, with its token. It is set on entering."""
+
+    def __init__(self, host: str, port: int, quiet: bool) -> None:
+        if not 0 <= port <= 65_535:
+            raise ValueError(f"a port is 0 to 65535, not {port}")
+        self._host, self._port, self._quiet = host, port, quiet
+        self._serving = AsyncExitStack()
+
+    @abstractmethod
+    def _serve(self) -> AbstractAsyncContextManager[str]: ...
+
+    async def __aenter__(self) -> Self:
+        self.url = await self._serving.enter_async_context(self._serve())
+        if not self._quiet:
+            print(f"Open {self.url}", file=sys.stderr, flush=True)
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await self._serving.aclose()
+
+
+class GraphView(_Page):
+    """Draws a running graph in a browser: `async with graph.start() as handle, GraphView(handle)`.
+
+    It serves within `async with`, on a free port unless given one, and prints its `url` to
+    standard error unless `quiet`. The page only reads: it cannot change the graph.
+    """
+
+    def __init__(
+        self,
+        handle: PipelineHandle,
+        *,
+        title: str = "Live graph",
+        host: str = "127.0.0.1",
+        port: int = 0,
+        quiet: bool = False,
+    ) -> None:
+        if not isinstance(handle, PipelineHandle):
+            raise TypeError(f"expected the handle that a graph's start() gives, not {handle!r}")
+        super().__init__(host, port, quiet)
+        self._handle, self._title = handle, str(title)
+
+    def _serve(self) -> AbstractAsyncContextManager[str]:
+        from .assembly import serve_graph
+
+        return serve_graph(self._handle, self._title, self._host, self._port)
+
+
+class Console(_Page):
+    """Serves the settings, the mixer and the tape project in `folder`, within `async with`.
+
+    It starts from `config`, or else from the file at `config_path`, to which it saves; that is the
+    user's own unless given. No device is opened until a page asks.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        config: Config | None = None,
+        *,
+        config_path: str | os.PathLike[str] | None = None,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        quiet: bool = False,
+    ) -> None:
+        if not isinstance(config, Config | None):
+            raise TypeError(f"expected a Config, not {config!r}")
+        super().__init__(host, port, quiet)
+        self._folder, self._config = Path(folder).absolute(), config
+        self._config_path = Path(config_path or Config.default_path()).absolute()
+
+    def _serve(self) -> AbstractAsyncContextManager[str]:
+        from .assembly import serve_console
+
+        return serve_console(self._folder, self._config, self._config_path, self._host, self._port)

@@ -1,0 +1,55 @@
+// The mixer view: a strip for each input, sound and output pair, and the keyboard below.
+
+import { activityCard } from "./activity.js";
+import { h, keyedList } from "./dom.js";
+import { keyboardCard } from "./keyboard.js";
+import { on } from "./link.js";
+import { inputStrip, outputStrip, soundStrip } from "./strips.js";
+import { whileShown } from "./tabs.js";
+
+export function mixerView() {
+  const [inputs, outputs] = [h("div.strips"), h("div.strips")];
+  const showInputs = keyedList(inputs, ({ index, name }) => `${index} ${name}`, inputStrip);
+  const showOutputs = keyedList(outputs, ({ index, names }) => `${index} ${names}`, outputStrip);
+  const synth = soundStrip("synth", "Synth", "Keyboard, MIDI");
+  const tone = soundStrip("tone", "Tone", "440 Hz sine");
+  const groups = [
+    group("Inputs", inputs),
+    group("Sounds", h("div.strips", {}, synth.element, tone.element)),
+    group("Outputs", outputs),
+  ];
+  const desk = h("div.desk", {}, ...groups);
+  const stopped = h("p.card.empty", {}, "The audio is stopped. Start it to see the mixer.");
+  const view = h("div.mixer");
+  view.append(stopped, desk, keyboardCard(view), activityCard());
+  let strips = { inputs: [], outputs: [] };
+
+  const showLevels = whileShown(view, (levels) => {
+    strips.inputs.forEach((strip, index) => strip.setLevels([levels.inputs[index]]));
+    strips.outputs.forEach((strip, index) =>
+      strip.setLevels(levels.outputs.slice(2 * index, 2 * index + 2)),
+    );
+    synth.setLevels(levels.synth);
+    tone.setLevels(levels.tone);
+  });
+
+  on("mixer stream", (mixer, { state }) => {
+    const pairs = mixer.outputs;
+    strips = {
+      inputs: showInputs(mixer.inputs.map((input, index) => ({ ...input, index, pairs }))),
+      outputs: showOutputs(pairs.map((pair, index) => ({ ...pair, index }))),
+    };
+    synth.update({ ...mixer.synth, pairs });
+    tone.update({ ...mixer.tone, pairs });
+    groups[0].hidden = !mixer.inputs.length;
+    groups[1].hidden = groups[2].hidden = !pairs.length;
+    desk.hidden = state !== "running";
+    stopped.hidden = !desk.hidden;
+  });
+  on("levels mixer", showLevels);
+  return view;
+}
+
+function group(title, strips) {
+  return h(`section.group.${title.toLowerCase()}`, {}, h("h2", {}, title), strips);
+}

@@ -1,0 +1,63 @@
+// Chooses ports. They become channels in the order in which they are ticked.
+
+import { bind } from "./controls.js";
+import { h, keyedList, setText } from "./dom.js";
+import { splitPort } from "./format.js";
+import { meter } from "./meter.js";
+
+export function portPicker(kind, send, { metered = false } = {}) {
+  const list = h("div.ports", { role: "group", "aria-label": `${kind} ports` });
+  const empty = h("p.empty", {}, "Nothing is connected.");
+  const showRows = keyedList(list, (name) => name, row);
+  let choice = { options: [] };
+  let chosen = [];
+  let rows = [];
+  let levels = [];
+
+  const bound = bind((names) => {
+    chosen = names;
+    rows = showRows([...new Set([...choice.options, ...names])]);
+    empty.hidden = rows.length > 0;
+    setLevels(levels);
+  }, send);
+
+  function tick(name) {
+    const others = chosen.filter((each) => each !== name);
+    if (others.length < chosen.length) return bound.change(others);
+    const owner = splitPort(name)[0];
+    const beside = (each) => !choice.one_owner || splitPort(each)[0] === owner;
+    return bound.change([...others.filter(beside), name]);
+  }
+
+  function row(name) {
+    const [owner, port] = splitPort(name);
+    const onchange = () => tick(name);
+    const box = h("input", { type: "checkbox", "aria-label": `${kind} ${name}`, onchange });
+    const number = h("span.number", { "aria-hidden": true });
+    const away = h("span.tag.bad", {}, "away");
+    const level = metered ? meter(`${kind} ${name} level`, "flat") : null;
+    const text = h("span.name", {}, port, " ", h("small", {}, owner));
+    const element = h("label.port", { title: name }, box, number, text, away, level?.element ?? null);
+    const update = () => {
+      box.checked = chosen.includes(name);
+      away.hidden = choice.options.includes(name);
+      setText(number, box.checked ? chosen.indexOf(name) + 1 : "");
+      if (level) level.element.hidden = !box.checked || !away.hidden;
+    };
+    return { element, update, name, level };
+  }
+
+  function setLevels(now) {
+    levels = now;
+    for (const { name, level } of rows) {
+      if (chosen.includes(name)) level?.set([levels[choice.value.indexOf(name)]]);
+    }
+  }
+
+  function set(given = { value: [], options: [] }) {
+    choice = given;
+    bound.set(given.value);
+  }
+
+  return { element: h("div", {}, list, empty), set, setLevels };
+}

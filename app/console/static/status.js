@@ -1,0 +1,68 @@
+// The state of the audio: its summary, its switch, and the banner when something is wrong.
+
+import { h, setAttribute, setText } from "./dom.js";
+import { backendName, kilohertz, milliseconds, sentence } from "./format.js";
+import { icon } from "./icons.js";
+import { ask, latest, on } from "./link.js";
+import { banner } from "./notices.js";
+
+const STATES = { stopped: "Stopped", running: "Running", lost: "Reconnecting" };
+
+export function streamStatus() {
+  const state = h("strong", { role: "status", "aria-label": "Audio" });
+  const detail = h("span.detail");
+  const verb = h("span", {}, "Start");
+  const power = h("button.power", { onclick: switchOver }, icon("power"), verb);
+  const element = h("div.status", {}, h("span.lamp"), state, detail, power);
+  let switching = false;
+
+  async function switchOver() {
+    if (switching) return;
+    switching = true;
+    await ask("POST", latest.stream?.state === "stopped" ? "stream/start" : "stream/stop");
+    switching = false;
+  }
+
+  on("stream", ({ state: now, info }) => {
+    setAttribute(element, "data-state", now);
+    setText(state, STATES[now]);
+    setText(detail, info ? summary(info) : "");
+    setText(verb, now === "stopped" ? "Start" : "Stop");
+    setAttribute(power, "aria-label", `${verb.textContent} audio`);
+    power.classList.toggle("primary", now === "stopped");
+  });
+  return element;
+}
+
+function summary(info) {
+  const { sample_rate: rate, input_latency_frames: input, output_latency_frames: output } = info;
+  return [backendName(info.backend), kilohertz(rate), milliseconds(input + output, rate)].join(" · ");
+}
+
+export function troubleBanner() {
+  const { element, set } = banner();
+  on("stream settings", (stream, settings) => set(trouble(stream, settings)));
+  return element;
+}
+
+function trouble(stream, settings) {
+  const causes = (settings.trouble ?? []).map(({ backend, problem, remedy, command }) => ({
+    label: backendName(backend),
+    text: `${problem}. ${remedy}`,
+    command,
+  }));
+  if (stream.state === "lost") {
+    const text = `${sentence(stream.problem)}. It starts again by itself when it can.`;
+    return { title: "The audio was lost", lines: [{ text }, ...causes] };
+  }
+  if (settings.trouble) {
+    const run = () => ask("PATCH", "settings", { backend: "null" });
+    const action = { label: "Look around with no device", run };
+    return { title: "There is no audio device to use", lines: causes, action };
+  }
+  if (stream.absent_ports.length) {
+    const text = `${stream.absent_ports.join(", ")}. Each is connected again when it returns.`;
+    return { title: "Some ports are away", lines: [{ text }] };
+  }
+  return null;
+}

@@ -1,0 +1,66 @@
+// The tape view: the transport over a timeline of tracks.
+
+import { h, keyedList, setText } from "./dom.js";
+import { sentence } from "./format.js";
+import { icon } from "./icons.js";
+import { ask, latest, on } from "./link.js";
+import { banner } from "./notices.js";
+import { whileShown } from "./tabs.js";
+import { timeline } from "./timeline.js";
+import { trackRow } from "./track.js";
+import { transport } from "./transport.js";
+
+export function tapeView() {
+  const view = h("div.stack.tape");
+  const tracks = h("div.tracks");
+  const line = timeline(tracks, () => redraw());
+  const bar = transport(line);
+  const showTracks = keyedList(tracks, ({ name }) => name, ({ name }) => trackRow(name, line));
+  const problem = banner();
+  const hint = h("small.path");
+  let rows = [];
+
+  const draw = whileShown(view, (tape, mixer) => {
+    line.update(tape);
+    bar.update(tape);
+    rows = showTracks(tape.tracks.map((track) => ({ ...track, tape, mixer })));
+    const lines = [{ text: sentence(tape.problem ?? "") }];
+    problem.set(tape.problem && { title: "The tape has a problem", lines });
+    setText(hint, advice(tape));
+  });
+  const redraw = () => latest.tape && latest.mixer && draw(latest.tape, latest.mixer);
+  const move = whileShown(view, (levels) => {
+    line.setPosition(levels.position_frames);
+    bar.setPosition(levels.position_frames);
+    rows.forEach((row, index) => row.setLevels(levels.tracks[index]));
+  });
+  on("tape mixer", draw);
+  on("levels tape", move);
+
+  const foot = h("div.row.foot", {}, newTrackForm(), hint);
+  view.append(problem.element, bar.element, h("div.card.reel", {}, line.element, foot));
+  return view;
+}
+
+function advice({ tracks, ready, folder, underrun_frames: late }) {
+  if (!tracks.length) return `Add a track to begin. The project will be kept in ${folder}`;
+  if (!ready) return "Start the audio to play or record.";
+  if (late) return `${late} frames of playback came too late, and were skipped.`;
+  const armed = tracks.some(({ state }) => state !== "cold");
+  return armed ? `Takes are kept in ${folder}` : "Arm a track to record on it.";
+}
+
+function newTrackForm() {
+  const about = { "aria-label": "New track’s name", placeholder: "New track", maxlength: 200 };
+  const name = h("input", { type: "text", ...about });
+  async function onsubmit(event) {
+    event.preventDefault();
+    const taken = new Set(latest.tape.tracks.map((track) => track.name));
+    let number = taken.size + 1;
+    while (taken.has(`Track ${number}`)) number += 1;
+    const typed = name.value;
+    const added = await ask("POST", "tape/tracks", { name: typed.trim() || `Track ${number}` });
+    if (added && name.value === typed) name.value = "";
+  }
+  return h("form.row", { onsubmit }, name, h("button", {}, icon("plus"), "Add track"));
+}

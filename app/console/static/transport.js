@@ -1,0 +1,55 @@
+// The tape's buttons and its clock.
+
+import { h, setAttribute, setText } from "./dom.js";
+import { clock } from "./format.js";
+import { iconButton } from "./icons.js";
+import { ask, latest } from "./link.js";
+import { confirmed } from "./notices.js";
+
+export function transport(line) {
+  const command = (name, body) => () => ask("POST", `tape/${name}`, body);
+  const rewind = iconButton("rewind", "Go to the start", command("locate", { frame: 0 }));
+  const stop = iconButton("stop", "Stop the tape", command("stop"));
+  const play = iconButton("play", "Play", command("play"));
+  const record = iconButton("record", "Record", command("record"));
+  const loop = iconButton("loop", "Loop the chosen take, or the song", switchLoop);
+  const remove = h("button", { onclick: removeTake }, "Remove take");
+  const time = h("span.clock", { role: "timer", "aria-label": "Position" });
+  const zoomOut = iconButton("minus", "Zoom out", () => line.zoomBy(1 / 2));
+  const zoomIn = iconButton("plus", "Zoom in", () => line.zoomBy(2));
+  record.classList.add("record");
+
+  function switchLoop() {
+    const { start_frame: start, frames } = line.chosenTake() ?? { start_frame: 0, ...latest.tape };
+    ask("POST", "tape/loop", { frames: latest.tape.loop ? null : [start, start + frames] });
+  }
+
+  async function removeTake() {
+    const { id } = line.chosenTake();
+    const detail = "What it covered is heard again. Its file stays in the project’s folder.";
+    if (await confirmed(`Remove take ${id}?`, detail, "Remove")) ask("DELETE", `tape/takes/${id}`);
+  }
+
+  function update({ ready, state, frames, tracks, loop: looped }) {
+    const recording = state === "recording";
+    setAttribute(play, "aria-pressed", state === "playing");
+    setAttribute(record, "aria-pressed", recording);
+    setAttribute(loop, "aria-pressed", Boolean(looped));
+    stop.disabled = !ready;
+    rewind.disabled = !ready || recording;
+    play.disabled = !ready || !frames;
+    record.disabled = !tracks.some((track) => track.state !== "cold");
+    loop.disabled = !ready || recording || !(frames || looped);
+    remove.hidden = !line.chosenTake();
+  }
+
+  const element = h(
+    "div.card.row.transport",
+    { role: "group", "aria-label": "Transport" },
+    h("div.row", {}, rewind, stop, play, record, loop),
+    time,
+    h("div.row.end", {}, remove, zoomOut, zoomIn),
+  );
+  const setPosition = (frame) => setText(time, clock(frame / line.rate(), 2));
+  return { element, update, setPosition };
+}
