@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .console import GraphView
     from .devices import (
         Config,
         ConfigError,
@@ -136,6 +137,7 @@ __all__ = [
     "Graph",
     "GraphError",
     "GraphStats",
+    "GraphView",
     "Heartbeat",
     "HttpOptions",
     "HttpSource",
@@ -212,6 +214,7 @@ _PACKAGES = (
     "media",
     "sinks.cache",
     "sinks.broadcast",
+    "console",
 )
 
 # Hidden from type checkers, which would otherwise accept any name.
