@@ -1,0 +1,121 @@
+"""The live graph: its verdict, and its page on a pipeline of one's own."""
+
+import asyncio
+import math
+import subprocess
+import sys
+import time
+
+import pytest
+from playwright.async_api import expect
+
+import wavepipe as wp
+from support.browser import open_page
+from support.console import MARKUP, client_of
+from support.jack import end
+from support.leaks import no_leaks
+from support.programs import ROOT
+from wavepipe.console.graph_report import GraphReport
+from wavepipe.pipeline import EdgeStats, GraphStats, NodeStats
+
+FORMAT = wp.AudioFormat(wp.SampleType.F32, 48_000, 2)
+
+
+class Chain:
+    """Stands for the handle of `a | b | c`, in which one node is busy and the others wait."""
+
+    done = False
+
+    def __init__(self):
+        self.now, self.frames = 0.0, 0
+        self.times = {name: [0.0, 0.0, 0.0] for name in "abc"}
+        self.report = GraphReport(self, lambda: self.now)
+
+    def run(self, seconds, busy, speed):
+        self.busy = busy
+        for _ in range(seconds):
+            self.now, self.frames = self.now + 1, self.frames + int(48_000 * speed)
+            for name, times in self.times.items():
+                times[0 if name == busy else 1 if name > busy else 2] += 1
+            report = self.report.read()
+        return report
+
+    def stats(self):
+        counters = {"underruns": 2, "overruns": 0, "ratio": math.nan}
+        nodes = {n: NodeStats(n, "running", self.frames, *self.times[n], counters) for n in "abc"}
+        edges = [
+            EdgeStats(*ends, FORMAT, 16 * (ends[1] <= self.busy), 16, 16, 0)
+            for ends in ("ab", "bc")
+        ]
+        return GraphStats(nodes, tuple(edges))
+
+
+@pytest.mark.parametrize("busy", "abc")
+@pytest.mark.parametrize(
+    ("speed", "kind"), [(0, "stuck"), (0.5, "slow"), (1, "real_time"), (9, "fast")]
+)
+def test_the_verdict_is_about_now_and_not_the_past(busy, speed, kind):
+    chain = Chain()
+    chain.run(600, "b", 1)
+    assert chain.run(7, busy, speed)["verdict"] == {"kind": kind, "node": busy, "speed": speed}
+
+
+def test_it_measures_first_and_picks_out_losses():
+    report = Chain().run(1, "a", 1)
+    assert report["verdict"]["kind"] == "measuring"
+    assert report["nodes"][0]["losses"] == ["underruns"]
+    assert report["nodes"][0]["counters"]["ratio"] is None
+
+
+def slow(samples):
+    time.sleep(5 * len(samples) / 48_000)
+    return samples
+
+
+async def test_the_page_shows_where_a_pipeline_is_held_up(tmp_path):
+    source, mixer = wp.ToneSource().named("tone"), wp.MixerNode().named("mixer")
+    heavy = wp.Branch(wp.MapNode(slow, threaded=True).named(MARKUP), capacity=2)
+    lossy = wp.MapNode(slow, threaded=True).named("lossy") | wp.AudioSink()
+    graph = source | [heavy | mixer, wp.Branch(lossy, capacity=1, overflow="drop_oldest")]
+    source | mixer | wp.AudioSink().named("memory")
+    async with open_page() as page:
+        async with graph.start() as handle, wp.GraphView(handle, title=MARKUP) as view:
+            await page.goto(view.url)
+            await expect(page.locator(".verdict")).to_contain_text(f"{MARKUP} is the bottleneck")
+            await expect(page.get_by_role("group", name=MARKUP)).to_contain_text("bottleneck")
+            queue = page.get_by_role("meter", name=f"Queue from tone to {MARKUP}")
+            await expect(queue).to_have_attribute("aria-valuenow", "2")
+            await expect(queue.locator("..")).to_contain_text(str(FORMAT))
+            await expect(page.get_by_text("frames dropped")).to_be_visible()
+            await expect(page.locator("header p")).to_have_text(MARKUP)
+            await expect(page).to_have_title(f"{MARKUP} · wavepipe")
+            await expect(page.locator(".node")).to_have_count(6)
+
+            await handle.connect(mixer, wp.AudioSink().named("late"))
+            await expect(page.get_by_role("group", name="late")).to_be_visible()
+            places = "all => all.map((each) => `${each.offsetLeft} ${each.offsetTop}`)"
+            boxes = await page.locator(".node, .queue").evaluate_all(places)
+            assert len(set(boxes)) == len(boxes) == 14
+        await expect(page.get_by_text("Lost contact with the program")).to_be_visible()
+
+
+async def test_a_view_only_reads_and_leaves_nothing_behind(capsys):
+    with no_leaks():
+        async with (wp.ToneSource(seconds=0.1) | wp.AudioSink()).start() as handle:
+            async with wp.GraphView(handle) as view, client_of(view.url) as api:
+                await api.until("graph", lambda graphs: graphs[0]["verdict"]["kind"] == "finished")
+                assert (await api.send("GET graph", headers={}))[0] == 401
+                assert (await api.send("POST stream/start"))[0] == 404
+            await asyncio.sleep(0)
+    assert view.url in capsys.readouterr().err
+
+
+async def test_the_example_finds_its_own_bottleneck():
+    command = [sys.executable, ROOT / "examples" / "watch_graph.py"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as example:
+        try:
+            async with client_of(example.stderr.readline().split()[-1]) as api:
+                (graph,) = await api.until("graph", lambda now: now[0]["verdict"]["kind"] == "slow")
+        finally:
+            end(example)
+    assert graph["verdict"]["node"] == "heavy effect"
