@@ -4,13 +4,18 @@ Both send the same Ogg-FLAC. Our figure is the whole process, with decoding and 
 Icecast's is the server alone: its encoder is another process, which is not counted.
 """
 
+import http.client
+import json
+import math
 import resource
 import select
+import signal
 import socket
 import sys
 import tempfile
+import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from measure import finish, music, report, require
@@ -19,6 +24,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.icecast import Icecast
 from support.listening import serving
 
+RATE = 44_100
 SETTLE_SECONDS, MEASURE_SECONDS = 1.5, 6
 UNLIMITED = ("--max-per-address", 10_000)
 
@@ -59,6 +65,25 @@ class Crowd(ExitStack):
         return (cpu_seconds(pid) - cpu) / elapsed, slowest / elapsed
 
 
+class Witness(threading.Thread):
+    """One WAV listener, who notes how little a player would have had left to play."""
+
+    def __init__(self, port):
+        super().__init__(daemon=True)
+        self.least_seconds = math.inf
+        self._sock = socket.create_connection(("127.0.0.1", port))
+        self._sock.sendall(b"GET /stream.wav HTTP/1.0\r\n\r\n")
+        self.start()
+
+    def run(self):
+        began, received = time.monotonic(), 0
+        with self._sock, suppress(OSError):
+            while data := self._sock.recv(1 << 20):
+                if (elapsed := time.monotonic() - began) > 0.5:
+                    self.least_seconds = min(self.least_seconds, received / 4 / RATE - elapsed)
+                received += len(data)
+
+
 def cpu_seconds(pid):
     threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
     return sum(int(each.read_text().split()[0]) for each in threads) / 1e9
@@ -66,6 +91,12 @@ def cpu_seconds(pid):
 
 def resident_bytes(pid):
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize()
+
+
+def counters(server):
+    with closing(http.client.HTTPConnection("127.0.0.1", server.port)) as connection:
+        connection.request("GET", "/status.json")
+        return json.load(connection.getresponse())["nodes"]["BroadcastSink"]["counters"]
 
 
 def beside_icecast(song):
@@ -89,21 +120,33 @@ def beside_icecast(song):
 
 
 def five_thousand(song):
-    with serving(song, *UNLIMITED) as server, Crowd(server.port, "/stream.flac", 1) as first:
-        alone = resident_bytes(server.pid)
+    with serving(song, *UNLIMITED) as server, Crowd(server.port, "/stream.ogg", 1) as first:
+        first.read(1)
+        witness, alone = Witness(server.port), resident_bytes(server.pid)
         first.close()
-        with Crowd(server.port, "/stream.flac", 5000) as crowd:
-            cpu, rate = crowd.measure(server.pid)
+        with Crowd(server.port, "/stream.ogg", 5000) as crowd:
+            cpu, _ = crowd.measure(server.pid)
+            after = counters(server)
             each = (resident_bytes(server.pid) - alone) / 5000
-    # The song is repeated music, so any stretch has about its average rate.
-    pace = rate / (song.stat().st_size / 60)
+            least_seconds, began = witness.least_seconds, time.monotonic()
+            server.send_signal(signal.SIGINT)
+            server.wait()
+            exit_seconds = time.monotonic() - began
+    stayed, lag_seconds = after["listeners"] - 1, after["backlog_seconds"]
     report(
         "5,000 listeners",
         f"{each / 1000:.0f} kB of process memory each, {cpu:.0%} of a core, "
-        f"the slowest at {pace:.2f} of the song's rate",
+        f"{stayed} connected, the slowest {lag_seconds:.1f} s behind",
         "under 50 kB, all keeping up",
-        each < 50_000 and pace > 0.85,
+        each < 50_000 and stayed == 5000 and lag_seconds < 1,
     )
+    report(
+        "An earlier listener, while they join and listen",
+        f"never less than {least_seconds:.1f} s of the 2 s burst in hand",
+        "no gap",
+        least_seconds > 0,
+    )
+    report("Ctrl-C with 5,000 listeners", f"{exit_seconds:.2f} s", "under 2 s", exit_seconds < 2)
 
 
 if __name__ == "__main__":

@@ -68,12 +68,16 @@ class Broadcaster:
         clock, usual_seconds = self._node.clock, self.schedule.tick_seconds
         # The burst is what lets listeners ride out a longer tick.
         crowd_seconds = min(2 * usual_seconds, self.audience.limits.burst_seconds / 4)
+        began = clock.now()
         while not self._finished:
             is_crowded = len(self.audience) >= _CROWD
             self.schedule.tick_seconds = max(usual_seconds, crowd_seconds * is_crowded)
-            await race(clock.sleep(self.schedule.tick_seconds), self._hurry.wait())
+            # The time that the last fan-out took is part of the tick.
+            rest_seconds = max(0.0, self.schedule.tick_seconds - (clock.now() - began))
+            await race(clock.sleep(rest_seconds), self._hurry.wait())
             self._hurry.clear()
-            batch = self.schedule.take(clock.now(), has_listeners=self.audience.is_present)
+            began = clock.now()
+            batch = self.schedule.take(began, has_listeners=self.audience.is_present)
             self._ticked.notify()
             # Stopping halfway would leave a hole before the last frames.
             sending = asyncio.create_task(self._send(batch))

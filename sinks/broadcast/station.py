@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from aiohttp import web
 
 # Room for a whole audience that reconnects at once.
-_ACCEPT_BACKLOG = 1024
+_ACCEPT_BACKLOG = 4096
+# It is let in a few at a time, or those who are already listening would starve meanwhile.
+_ACCEPTS_PER_TURN = 8
 _SHUTDOWN_SECONDS = 0.2
 
 # aiohttp logs a traceback for each malformed request, which an open port gets all day.
@@ -87,7 +89,9 @@ class StationServer:
                 shutdown_timeout=_SHUTDOWN_SECONDS,
             )
             await self._runner.setup()
-            await web.SockSite(self._runner, listening, backlog=_ACCEPT_BACKLOG).start()
+            # asyncio takes one number for both, so the kernel's queue is lengthened again after.
+            await web.SockSite(self._runner, listening, backlog=_ACCEPTS_PER_TURN).start()
+            listening.listen(_ACCEPT_BACKLOG)
         except BaseException:
             listening.close()
             raise
