@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from av.container import InputContainer
 
 MATROSKA = b"\x1aE\xdf\xa3"
+MATROSKA_FORMAT = "matroska,webm"
 MAX_PADDING_FRAMES = 8192
 
 # An MP3 decoder's own delay, which an encoder need not make up for at the end.

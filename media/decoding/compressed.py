@@ -1,7 +1,6 @@
 """Reads whatever av can: MP3, AAC, ALAC, Vorbis, Opus, WavPack and the rest."""
 
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from wavepipe.pipeline import AudioFormat, FormatError, SampleType, TrackBoundary
@@ -12,19 +11,18 @@ from .av_frames import join_frames
 from .codecs import (
     DECODER_DELAY_FRAMES,
     MATROSKA,
+    MATROSKA_FORMAT,
     Promise,
-    flac_position,
-    integer_bits,
     promised_bytes,
     promised_frames,
 )
 from .container_tags import add_container_tags
 from .job import Items, Job
-from .mpeg import MpegFrames, frame_rate
+from .packets import PacketDecoder
 from .padding import PaddingTrimmer
 
 if TYPE_CHECKING:
-    from av import AudioFrame, Packet
+    from av import AudioFrame
     from av.container import InputContainer
 
 # A lossy decoder needs some earlier audio before its output is right.
@@ -33,10 +31,8 @@ _STREAMING_BATCH_SECONDS = 0.1
 _HEAD_BYTES = 8192
 _SIGNATURES = (b"RIFF", b"FORM", b"caff", b"wvpk", b"MAC ", b"TTA1", b"0&\xb2u", MATROSKA)
 _GAP_SECONDS = 0.06
-_MATROSKA = "matroska,webm"
-_CLUSTER_HEADER_BYTES = 64
 # They go on after damage with no complaint, but their timestamps show the gap.
-_RESYNCING_FORMATS = ("ogg", _MATROSKA, "mpegts")
+_RESYNCING_FORMATS = ("ogg", MATROSKA_FORMAT, "mpegts")
 _CHECKSUMMED_CODECS = ("ac3", "eac3")
 # With no header, av guesses their length from the first bit rate.
 _GUESSED = ("mp3", "aac")
@@ -82,19 +78,16 @@ class _Decoder:
         self._batch: list[AudioFrame] = []
         self._batch_frames = self._batch_limit = 0
         self._shape: tuple[Any, ...] = ()
-        self._bits: int | None = None
         self._began = self._jumped = self._damaged = False
-        self._fault: int | None = None
+        self._packets = PacketDecoder(container, file.origin)
         self._trimmer = PaddingTrimmer()
         self._first_tick = self._audio.start_time or 0
         self._tick_seconds = float(self._audio.time_base or 0)
         self._due_seconds = math.inf
         kind = container.format.name
-        is_whole = file.can_seek or (kind == _MATROSKA and not job.stream.live)
+        is_whole = file.can_seek or (kind == MATROSKA_FORMAT and not job.stream.live)
         self._watches_gaps = is_whole and kind in _RESYNCING_FORMATS
-        self._mpeg = MpegFrames() if kind == "mp3" else None
         self._promise: Promise | None = None
-        self._offset, self._passed_bytes = file.origin, 0
         self._pause_seconds = 0.0
 
     def run(self) -> Items:
@@ -112,12 +105,16 @@ class _Decoder:
             duration = container.duration / 1e6
         yield TrackBoundary(job.tags.metadata(duration))
         self._approach()
-        for offset, frames in self._decode_packets():
-            if job.stream.marks and job.stream.marks[0][0] <= offset:
+        packets = self._packets.frames(jumped=self._jumped)
+        if job.exact_frames is not None:
+            # With av's own trimming off, what Vorbis's first packet gives is ours to drop.
+            next(packets, None)
+        for frames in packets:
+            if job.stream.marks and job.stream.marks[0][0] <= self._packets.offset:
                 yield from self._flush()
-                yield from job.take_marks(offset)
+                yield from job.take_marks(self._packets.offset)
             for frame in frames:
-                yield from self._take(frame, offset)
+                yield from self._take(frame)
         yield from self._flush()
         self._file.check()
         if not job.stream.live:
@@ -125,22 +122,22 @@ class _Decoder:
 
     def _check_end(self, rate: int) -> None:
         job, stream, promise = self._job, self._job.stream, self._promise
-        if not self._began and self._fault is not None and not self._jumped:
+        fault, is_ragged = self._packets.fault, self._packets.is_ragged
+        if not self._began and fault is not None and not self._jumped:
             raise UnreadableError(f"{stream.name}: not audio that can be decoded")
-        is_ragged = self._fault is not None or bool(self._mpeg and self._mpeg.is_ragged)
         is_short, duration = False, None
         if promise and not self._damaged:
             slack = min(promise.slack_frames, DECODER_DELAY_FRAMES if is_ragged else math.inf)
             seconds = job.seconds - self._origin + self._pause_seconds
             is_short = seconds * rate < promise.frames - slack - 0.5
             duration = promise.frames / rate if is_short else None
-        if self._fault is not None and stream.peek(1) and (is_short or not promise):
-            raise FormatError(job.damage(self._fault).message)
-        size = stream.position if stream.size is None else stream.size
-        if is_short or size - self._file.origin < promised_bytes(self._head):
-            if is_short and size - self._file.origin >= promised_bytes(self._head) > 0:
-                # Every byte is there, so av has passed over some.
-                raise FormatError(job.damage(self._offset).message)
+        if fault is not None and stream.peek(1) and (is_short or not promise):
+            raise FormatError(job.damage(fault).message)
+        size = (stream.position if stream.size is None else stream.size) - self._file.origin
+        if is_short and size >= promised_bytes(self._head) > 0:
+            # Every byte is there, so av has passed over some.
+            raise FormatError(job.damage(self._packets.offset).message)
+        if is_short or size < promised_bytes(self._head):
             raise job.cut_short(duration)
         if not (promise or self._began or self._jumped or self._container.format.name == "ogg"):
             raise job.refusal("damaged or cut short: it holds no whole frame")
@@ -166,83 +163,30 @@ class _Decoder:
         self._jumped = True
         self._job.seconds = self._job.start_seconds
 
-    def _decode_packets(self) -> Iterator[tuple[int, list["AudioFrame"]]]:
-        """The frames of each packet, with its byte offset. A failure is noted in `_fault`."""
-        import av
-
-        # With av's own trimming off, what Vorbis's first packet gives is ours to drop.
-        is_priming = self._job.exact_frames is not None
-        kind, due_offset = self._container.format.name, self._offset
-        recount = self._jumped and (kind, self._codec.name) == ("ogg", "flac")
-        try:
-            for packet in self._container.demux(self._audio):
-                if packet.pos is not None:
-                    self._offset = self._file.origin + packet.pos
-                    self._passed_bytes = self._offset - due_offset
-                    due_offset = max(due_offset, self._offset) + packet.size
-                if recount and packet.size:
-                    packet.pts = flac_position(self._codec, packet)
-                for frames in self._decode_whole_frames(packet):
-                    yield self._offset, [] if is_priming else frames
-                    is_priming = False
-                # In a transport stream, av also says this of every place where two were joined.
-                if packet.is_corrupt and kind != "mpegts":
-                    self._note_fault(self._offset)
-        except av.FFmpegError:
-            self._note_fault(self._offset)
-            yield self._offset, self._decode(None)
-
-    def _decode_whole_frames(self, packet: "Packet[Any]") -> Iterator[list["AudioFrame"]]:
-        if self._mpeg is None or not packet.size:
-            yield self._decode(packet)
-            return
-        for whole in self._mpeg.feed(packet):
-            if whole is None:
-                self._note_fault(self._offset)
-            elif frames := self._decode(whole):
-                frames[0].sample_rate = frame_rate(memoryview(whole))
-                yield frames
-
-    def _decode(self, packet: "Packet[Any] | None") -> list["AudioFrame"]:
-        import av
-
-        if self._bits is None and packet is not None:
-            self._bits = integer_bits(self._codec, packet)
-        try:
-            return self._codec.decode(packet)
-        except av.FFmpegError:
-            if packet is None or not bytes(packet).startswith((b"TAG", b"APETAGEX")):
-                self._note_fault(self._offset)
-            return []
-
-    def _note_fault(self, offset: int) -> None:
-        if self._fault is None:
-            self._fault = offset
-
-    def _note_gap(self, seconds: float, offset: int) -> None:
+    def _note_gap(self, seconds: float) -> None:
         """A recorder that was paused leaves a gap in time too, but none in the bytes."""
-        if self._container.format.name == _MATROSKA and self._passed_bytes < _CLUSTER_HEADER_BYTES:
+        if self._container.format.name == MATROSKA_FORMAT and not self._packets.passed_bytes:
             self._pause_seconds += seconds
         elif self._watches_gaps:
-            self._note_fault(offset)
+            self._packets.note_fault()
 
-    def _take(self, frame: "AudioFrame", offset: int) -> Items:
+    def _take(self, frame: "AudioFrame") -> Items:
         job, rate = self._job, frame.sample_rate
         if frame.pts is not None:
             seconds = (frame.pts - self._first_tick) * self._tick_seconds
             if self._jumped and not self._began:
                 job.seconds = self._origin + seconds
             elif (gap_seconds := seconds - self._due_seconds) > _GAP_SECONDS:
-                self._note_gap(gap_seconds, offset)
+                self._note_gap(gap_seconds)
             self._due_seconds = seconds + frame.samples / rate
-        if self._fault is not None:
+        if self._packets.fault is not None:
             # A radio, a cut or a seek begins in mid-frame, which is no damage.
             may_be_a_cut = self._codec.codec.lossy and not self._promise
             if self._began or not (self._jumped or job.stream.live or may_be_a_cut):
                 yield from self._flush()
                 self._damaged = True
-                yield job.damage(self._fault)
-            self._fault = None
+                yield job.damage(self._packets.fault)
+            self._packets.fault = None
         self._began = True
         shape = (frame.format.name, rate, frame.layout.name)
         if shape != self._shape:
@@ -271,5 +215,5 @@ class _Decoder:
         stored = frame.format.name.removesuffix("p")
         if stored in _FLOAT_TYPES:
             return self._job.format(_FLOAT_TYPES[stored], frame.sample_rate, layout)
-        bits = min(self._bits or 32, frame.format.bits)
+        bits = min(self._packets.bits or 32, frame.format.bits)
         return self._job.format(SampleType.for_bits(bits), frame.sample_rate, layout, bits)

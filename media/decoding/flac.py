@@ -14,8 +14,9 @@ from wavepipe.pipeline import AudioChunk, AudioFormat, SampleType, TrackBoundary
 from wavepipe.pipeline.dsp._kernels import crc16
 
 from ..channel_mask import layout_from_mask
+from ..flac.frames import renumber
 from .av_frames import join_frames
-from .flac_frames import MAX_FRAME_BYTES, FrameFinder, Header, checksum_ends
+from .flac_frames import MAX_FRAME_BYTES, MAX_HEADER_BYTES, FrameFinder, Header, checksum_ends
 from .job import Items, Job
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 _READ_BYTES = 1 << 19
 _PROBE_BYTES = 1 << 15
+# Where the block size varies, a frame's number has 36 bits. av reads only 31.
+_LARGEST_NUMBER = (1 << 31) - 1
 _STREAMINFO, _VORBIS_COMMENT, _PICTURE = 0, 4, 6
 
 
@@ -172,12 +175,13 @@ class _FrameDecoder:
         whole = None
         if following is not None and last.leads_to(following):
             self._step = following.number - last.number
-            whole = self._try(finder.between(run[0].offset, stop), sum(h.frames for h in run))
+            if last.number <= _LARGEST_NUMBER:
+                whole = self._try(finder.between(run[0].offset, stop), sum(h.frames for h in run))
         if whole is not None:
             yield from self._emit(whole)
             return
         for header, end in zip(run, [*(each.offset for each in run[1:]), stop], strict=True):
-            if chunk := self._salvage(finder.between(header.offset, end), header.frames):
+            if chunk := self._salvage(finder.between(header.offset, end), header):
                 yield from self._emit(chunk)
             elif following is None and header is last:
                 self.ragged = True
@@ -214,11 +218,14 @@ class _FrameDecoder:
         layout = layout_from_mask(mask, channels)
         return self._job.format(SampleType.for_bits(bits), rate or self._info.rate, layout, bits)
 
-    def _salvage(self, data: bytes, frames: int) -> AudioChunk | None:
+    def _salvage(self, data: bytes, header: Header) -> AudioChunk | None:
         """One frame, which other bytes may follow: a tag, say, or a damaged frame."""
         ends = itertools.islice(checksum_ends(data[:MAX_FRAME_BYTES]), 16)
         for end in itertools.chain([len(data)], ends):
-            if chunk := self._try(data[:end], frames):
+            frame = data[:end]
+            if header.number > _LARGEST_NUMBER and end > MAX_HEADER_BYTES and not crc16(frame):
+                frame = renumber(frame, 0)
+            if chunk := self._try(frame, header.frames):
                 return chunk
         return None
 

@@ -43,7 +43,7 @@ def frame_size(head: bytes | memoryview) -> int:
     return (72 if layer == _LAYER_3 and version != _MPEG_1 else 144) * bit_rate // rate + padding
 
 
-def _adts_size(head: bytes) -> int:
+def adts_size(head: bytes) -> int:
     """The same for AAC (ISO 13818-7, section 6.2)."""
     if len(head) < _ADTS_HEADER_BYTES or head[0] != 0xFF or head[1] & 0xF6 != 0xF0:
         return 0
@@ -54,7 +54,7 @@ def _adts_size(head: bytes) -> int:
 def first_frame(data: bytes) -> int | None:
     """Where MPEG or AAC frames begin that follow on from one another to the end of `data`."""
     for match in _SYNC.finditer(data):
-        for size_of in (frame_size, _adts_size):
+        for size_of in (frame_size, adts_size):
             at, count = match.start(), 0
             while size := size_of(data[at : at + _ADTS_HEADER_BYTES]):
                 at, count = at + size, count + 1

@@ -3,9 +3,9 @@
 import re
 
 from ..streams import ByteStream
-from .codecs import MATROSKA
+from .codecs import MATROSKA, promised_bytes
 from .flac_frames import find_frames, parse_header
-from .mpeg import first_frame, frame_size
+from .mpeg import adts_size, first_frame, frame_size
 
 HEAD_BYTES = 16
 _SEARCH_BYTES = 1 << 18
@@ -42,6 +42,9 @@ def is_for_sndfile(head: bytes) -> bool:
 
 def is_unordered(stream: ByteStream, head: bytes) -> bool:
     """Whether it cannot be read front to back, like an MP4 file whose index comes last."""
+    if head.startswith(b"riff"):
+        # Wave64 with placeholder sizes, which av refuses and soundfile reads.
+        return promised_bytes(stream.peek(24)) <= 0
     if head[4:8] != b"ftyp":
         return head.startswith(_UNORDERED)
     at = 0
@@ -57,7 +60,8 @@ def is_unordered(stream: ByteStream, head: bytes) -> bool:
 
 def bytes_before_frames(stream: ByteStream, head: bytes) -> int:
     """The part of a frame with which an MP3 or AAC radio opens. It would keep av guessing."""
-    if stream.on_disk or _is_container(head) or (frame_size(head) and not stream.live):
+    is_aligned = not stream.live and (frame_size(head) or adts_size(head))
+    if stream.on_disk or is_aligned or _is_container(head):
         return 0
     return first_frame(stream.peek(_FIRST_SEARCH_BYTES)) or 0
 

@@ -1,6 +1,7 @@
 """Valid files of rare kinds, and faults that are easy to pass over."""
 
 import io
+import itertools
 import struct
 import subprocess
 
@@ -11,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wavepipe as wp
-from support.audio_files import RATE, Trickle, encode_each, id3_tag, noise, sine, write_wav
+from support.audio_files import RATE, Trickle, encode, encode_each, id3_tag, noise, sine, write_wav
 from support.programs import require
 from wavepipe.media.decoding import decode
 from wavepipe.media.streams import FileStream
@@ -96,6 +97,39 @@ def test_flac_whose_samples_spell_the_next_frame_s_header_is_not_damaged(read):
     np.testing.assert_array_equal(read(data), samples)
 
 
+def verbatim_frame(samples, number, variable):
+    """Written from RFC 9639, section 9, as no encoder at hand varies its block size."""
+
+    def crc(data, polynomial, bits):
+        value = 0
+        for byte in data:
+            value ^= byte << bits - 8
+            for _ in range(8):
+                value = value << 1 ^ (polynomial if value >> bits - 1 else 0)
+        return value.to_bytes(bits // 8)
+
+    tail = 0 if number < 128 else (number.bit_length() - 2) // 5
+    lead = (0xFF80 >> tail & 0xFF if tail else 0) | number >> 6 * tail
+    coded = [lead, *(0x80 | number >> 6 * index & 0x3F for index in reversed(range(tail)))]
+    frame = bytes([0xFF, 0xF8 | variable, 0x79, 0x18, *coded]) + (len(samples) - 1).to_bytes(2)
+    frame += crc(frame, 0x107, 8)
+    frame += b"".join(b"\x02" + channel.astype(">i2").tobytes() for channel in samples.T)
+    return frame + crc(frame, 0x18005, 16)
+
+
+@pytest.mark.parametrize(
+    ("variable", "first"), [(1, 0), (0, 0), (1, (1 << 31) - 2000)], ids=["new", "old", "late"]
+)
+def test_flac_whose_block_size_varies_is_exact(read, variable, first):
+    edges = np.cumsum([0, 16, 1000, 16, 4096, 256, 256, 3000, 1]).tolist()
+    data = b"".join(
+        verbatim_frame(MUSIC[start:stop], first + start, variable)
+        for start, stop in itertools.pairwise(edges)
+    )
+    for frame in (0, 5500):
+        np.testing.assert_array_equal(read(data, frame / RATE), MUSIC[frame : edges[-1]])
+
+
 def test_flac_of_unknown_length_reports_a_damaged_opening(read):
     data = bytearray(flac(MUSIC))
     first = data.index(b"\xff\xf8")
@@ -138,6 +172,10 @@ def test_files_joined_end_to_end_all_play(files, read, name):
     data, whole = files[name] + id3_tag("Two") + files[name], np.concatenate([MUSIC, MUSIC])
     for frame in (0, 1000, len(MUSIC) + 1000):
         np.testing.assert_array_equal(read(data, frame / RATE), whole[frame:])
+
+
+def test_wave64_that_was_written_to_a_pipe_is_read_whole(read):
+    np.testing.assert_array_equal(read(encode("-", MUSIC, "-f", "w64")), MUSIC)
 
 
 def test_an_aiff_may_give_its_format_after_its_samples(files, read):
@@ -198,6 +236,7 @@ def test_a_file_with_no_length_warns_if_it_stops_in_mid_frame(files, read, name,
         ("a.m4a", 1300),
         ("a.mp3", 550),
         ("a.ac3", -2500),
+        ("a.aac", 2000),
         ("fragments.m4a", 560),
     ],
 )
@@ -210,6 +249,12 @@ def test_damage_that_av_passes_over_is_reported(files, read, name, at):
 
 def test_a_pause_in_a_matroska_recording_is_no_damage(files, read):
     np.testing.assert_array_equal(read(files["paused.mka"]), MUSIC)
+
+
+def test_nor_is_a_pause_in_the_sound_of_a_video(read):
+    picture = ["-f", "lavfi", "-i", "testsrc=d=3:r=5:s=64x64", "-c:v", "mjpeg"]
+    data = encode("-", MUSIC, *picture, *FORMATS["paused.mka"], "-f", "matroska")
+    np.testing.assert_array_equal(read(data), MUSIC)
 
 
 def test_flac_may_change_its_depth_midway(read):

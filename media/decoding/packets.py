@@ -1,0 +1,94 @@
+"""Takes packets from av and decodes them, noting where any went wrong."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from .codecs import MATROSKA_FORMAT, flac_position, integer_bits
+from .mpeg import MpegFrames, frame_rate
+
+if TYPE_CHECKING:
+    from av import AudioFrame, Packet
+    from av.container import InputContainer
+
+# More than lies between two blocks of Matroska, even with a cluster's header.
+_FRAMING_BYTES = 64
+
+
+class PacketDecoder:
+    """Decodes the first sound track. `origin` is where the container begins in its stream."""
+
+    def __init__(self, container: "InputContainer", origin: int) -> None:
+        self.offset = origin
+        """Where the latest packet lies."""
+        self.fault: int | None = None
+        """Where the first failure lay, since the caller last cleared this."""
+        self.passed_bytes = False
+        """Whether av passed over bytes to reach the latest packet. Known only for Matroska."""
+        self.bits: int | None = None
+        self._container, self._origin = container, origin
+        self._kind = container.format.name
+        self._audio = container.streams.audio[0]
+        self._codec = self._audio.codec_context
+        self._mpeg = MpegFrames() if self._kind == "mp3" else None
+
+    @property
+    def is_ragged(self) -> bool:
+        """At the end, whether the last bytes were no whole frame."""
+        return self.fault is not None or bool(self._mpeg and self._mpeg.is_ragged)
+
+    def note_fault(self) -> None:
+        if self.fault is None:
+            self.fault = self.offset
+
+    def frames(self, *, jumped: bool) -> Iterator[list["AudioFrame"]]:
+        """The frames of each packet."""
+        import av
+
+        recount = jumped and (self._kind, self._codec.name) == ("ogg", "flac")
+        try:
+            for packet in self._packets():
+                if recount and packet.size:
+                    packet.pts = flac_position(self._codec, packet)
+                yield from self._decode_whole_frames(packet)
+                # In a transport stream, av also says this of every place where two were joined.
+                if packet.is_corrupt and self._kind != "mpegts":
+                    self.note_fault()
+        except av.FFmpegError:
+            self.note_fault()
+            yield self._decode(None)
+
+    def _packets(self) -> Iterator["Packet[Any]"]:
+        streams = list(self._container.streams) if self._kind == MATROSKA_FORMAT else [self._audio]
+        due = 0
+        for packet in self._container.demux(streams):
+            if (at := packet.pos) is not None:
+                self.offset = self._origin + at
+                self.passed_bytes |= at - due > _FRAMING_BYTES
+                # Laced packets share one position.
+                due = max(due, at) + packet.size
+            if packet.stream.index == self._audio.index:
+                yield packet
+                self.passed_bytes = False
+
+    def _decode_whole_frames(self, packet: "Packet[Any]") -> Iterator[list["AudioFrame"]]:
+        if self._mpeg is None or not packet.size:
+            yield self._decode(packet)
+            return
+        for whole in self._mpeg.feed(packet):
+            if whole is None:
+                self.note_fault()
+            elif frames := self._decode(whole):
+                frames[0].sample_rate = frame_rate(memoryview(whole))
+                yield frames
+
+    def _decode(self, packet: "Packet[Any] | None") -> list["AudioFrame"]:
+        import av
+
+        if self.bits is None and packet is not None:
+            self.bits = integer_bits(self._codec, packet)
+        try:
+            return self._codec.decode(packet)
+        except av.FFmpegError:
+            if packet is None or not bytes(packet).startswith((b"TAG", b"APETAGEX")):
+                self.note_fault()
+            return []
