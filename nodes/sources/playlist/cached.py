@@ -6,7 +6,7 @@ from collections.abc import Callable
 from wavepipe.media import TrackCache
 from wavepipe.media.cache.stream import CachedStream
 from wavepipe.media.cache.writer import TrackWriter
-from wavepipe.pipeline import AudioChunk, AudioError, Error, Item, TrackBoundary
+from wavepipe.pipeline import AudioChunk, AudioError, AudioFormat, Error, Item, TrackBoundary
 
 from ..http.reader import HttpReader
 
@@ -23,6 +23,7 @@ class CachingReader(HttpReader):
 
     cache: TrackCache
     _writer: TrackWriter | None = None
+    _format: AudioFormat | None = None
     _from_cache = False
     _may_store = False
 
@@ -62,6 +63,10 @@ class CachingReader(HttpReader):
 
     async def _put(self, item: Item) -> None:
         if isinstance(item, AudioChunk):
+            if self._format not in (None, item.format):
+                # The copy has one format, so it would not play as the original does.
+                self._drop_copy()
+            self._format = item.format
             await self._store(lambda writer: writer.write([item]))
         elif isinstance(item, Error) and self._from_cache:
             raise AudioError(item.message)

@@ -124,6 +124,15 @@ async def test_a_playlist_fetches_a_url_once(cache, tmp_path):
     assert not any(b"secret" in path.read_bytes() for path in cache.folder.rglob("*.*"))
 
 
+async def test_a_track_whose_format_changes_plays_the_same_the_second_time(cache):
+    data = b"".join(encode("-", noise(0.3, channels), "-f", "flac") for channels in (1, 2))
+    async with http_server({"/": data}) as server:
+        for _ in range(2):
+            sink = await collect(wp.PlaylistSource(server.url(), cache=cache))
+            assert (sink.chunks[0].channels, sink.chunks[-1].channels) == (1, 2)
+    assert not cache.tracks()
+
+
 async def test_a_damaged_copy_is_replaced_by_the_network_with_no_sample_lost(cache):
     async with http_server({"/a": encode("-", MUSIC, "-f", "wav")}) as server:
         await store(cache, track(server.url("/a")))
