@@ -53,7 +53,10 @@ def describe_choices(
     if backend and device:
         choices |= _device_choices(config, device, info, own)
         for side in ("in_ports", "out_ports"):
-            choices[side]["one_owner"] = takes_one_owner(backend.name)
+            choices[side] |= {
+                "one_owner": takes_one_owner(backend.name),
+                "owners": _owners(backend),
+            }
     return choices
 
 
@@ -79,6 +82,13 @@ def _cause(backend: AudioBackendInfo) -> dict[str, Any]:
     else:
         remedy = "Start it with" if command else "Plug in a device."
     return {"backend": backend.name, "problem": problem, "remedy": remedy, "command": command}
+
+
+def _owners(backend: AudioBackendInfo) -> dict[str, str]:
+    """Readable names for the nodes in port names, such as `alsa_output.pci-0000_00_1f.3`."""
+    nodes = [each for each in backend.devices if each.unique_id]
+    monitors = {f"{each.key}.monitor": f"{each.name} (monitor)" for each in nodes}
+    return monitors | {each.key: each.name for each in nodes}
 
 
 def _choice(value: object, options: Sequence[object]) -> dict[str, Any]:
@@ -135,6 +145,7 @@ def _midi_choices(
     running = sorted((n for n in backends if backends[n].running), key=lambda name: name != audio)
     name = config.backend or next(iter(running), None)
     backend = backends.get(name or "") or MidiBackendInfo(name="", running=False)
+    problems = "; ".join(f"{each.name}: {each.problem}" for each in backends.values())
 
     def side(wanted: Sequence[str] | None, found: Sequence[str], default: str | None) -> Any:
         names = [*filter(None, [default])] if wanted is None else wanted
@@ -146,7 +157,7 @@ def _midi_choices(
         return _ports(full, found, own)
 
     return {
-        "midi_backend": _choice(name, running),
+        "midi_backend": _choice(name, running) | {"problem": None if running else problems},
         "midi_in": side(config.in_devices, backend.in_devices, backend.default_in_device),
         "midi_out": side(config.out_devices, backend.out_devices, backend.default_out_device),
     }

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from wavepipe.devices import DeviceWatcher
+from wavepipe.devices import DeviceEvent, DeviceWatcher
 
 from .events import EventLog
 from .settings import Settings
@@ -32,10 +32,15 @@ async def follow_devices(watcher: DeviceWatcher, settings: Settings, events: Eve
     """Runs for as long as the console does."""
     estimated = watcher.generation
     async for event in watcher:
-        # One sink shows up on several backends, and is news only once.
-        in_use = event.backend == settings.backend or event.kind.startswith("midi")
-        if in_use and event.kind in _NEWS:
+        if _is_news(event, settings.backend):
             events.add("device", _NEWS[event.kind].format(backend=event.backend, name=event.name))
         if estimated != watcher.generation:
             estimated = watcher.generation
             await settings.estimate()
+
+
+def _is_news(event: DeviceEvent, backend: str | None) -> bool:
+    if event.kind in ("added", "removed") and event.name in (event.backend, "default"):
+        return False  # it stands for the whole server
+    # One sink shows up on several backends, and is news only once.
+    return event.kind in _NEWS and (event.backend == backend or event.kind.startswith("midi"))

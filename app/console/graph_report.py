@@ -12,7 +12,8 @@ _WINDOW_SECONDS = 5.0
 _SHORTEST_WINDOW_SECONDS = 2.0
 # Audio moves in batches of up to a whole queue, so a window's total may be this far out.
 _SLACK_SECONDS = 1.0
-_LOSSES = ("underrun", "overrun", "dropped", "lost", "xruns", "stalls", "damages", "clips")
+_GAPS = ("underrun", "overrun", "dropped", "lost", "stalls", "damages")
+_LOSSES = (*_GAPS, "xruns", "clips")
 _START = GraphStats({}, ())
 
 
@@ -35,7 +36,18 @@ def describe(stats: GraphStats, before: GraphStats) -> dict[str, Any]:
     """`stats` as JSON, with shares of time and speeds for the stretch since `before`."""
     nodes = [_node(node, before.nodes.get(name)) for name, node in stats.nodes.items()]
     edges = [_edge(edge, stats, before) for edge in stats.edges]
-    return {"nodes": nodes, "edges": edges, "verdict": _verdict(nodes, edges)}
+    earlier = _lost(before)
+    losing = [name for name, lost in _lost(stats).items() if lost > earlier.get(name, 0)]
+    return {"nodes": nodes, "edges": edges, "verdict": _verdict(nodes, edges), "losing": losing}
+
+
+def _lost(stats: GraphStats) -> dict[str, float]:
+    """For each node, a sum that grows whenever it loses audio."""
+    return {
+        name: sum(value for key, value in node.counters.items() if str(key).startswith(_GAPS))
+        + sum(edge.dropped_frames for edge in stats.edges if edge.receiver == name)
+        for name, node in stats.nodes.items()
+    }
 
 
 def _times(node: NodeStats | None) -> tuple[float, float, float]:
@@ -108,8 +120,11 @@ def _verdict(nodes: list[dict[str, Any]], edges: list[dict[str, Any]]) -> dict[s
 
     slowest = max(ready, key=pressure)
     name = slowest["name"]
-    near = [e for e in edges if e["receiver"] == name] or [e for e in edges if e["sender"] == name]
-    seconds = max((edge["passed_seconds"] for edge in near), default=0.0)
+    sent, taken = (
+        max((edge["passed_seconds"] for edge in edges if edge[end] == name), default=0.0)
+        for end in ("sender", "receiver")
+    )
+    seconds = sent or taken  # what was sent to it may still be queued
     window = slowest["window_seconds"]
     if not seconds:
         return verdict("stuck", slowest, 0.0)

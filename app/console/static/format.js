@@ -6,7 +6,7 @@ const BACKENDS = {
   coreaudio: "Core Audio",
   coremidi: "Core MIDI",
   jack: "JACK",
-  null: "No device",
+  null: "Null",
   pipewire: "PipeWire",
   pulseaudio: "PulseAudio",
   wasapi: "WASAPI",

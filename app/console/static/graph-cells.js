@@ -12,7 +12,9 @@ export function nodeCard({ name }) {
   const time = h("div.shares", { role: "img" }, ...bars);
   const busy = h("small");
   const [losses, others] = [h("dl.counters.bad"), h("dl.counters")];
-  const [showLosses, showOthers] = [losses, others].map((list) => keyedList(list, ([key]) => key, counter));
+  const [showLosses, showOthers] = [losses, others].map((list) =>
+    keyedList(list, ([key]) => key, counter),
+  );
   const more = h("details", {}, h("summary", {}, "Counters"), others);
   const about = { role: "group", "aria-label": name };
   const element = h("div.node", about, flag, h("b", {}, name), time, busy, losses, more);
@@ -21,8 +23,12 @@ export function nodeCard({ name }) {
     const counters = Object.entries(node.counters);
     setAttribute(element, "data-blame", blame?.tone);
     setText(flag, blame?.flag ?? (node.state === "running" ? "" : node.state));
-    Object.keys(SHARES).forEach((key, at) => bars[at].style.setProperty("flex-grow", node.shares[key]));
-    const described = Object.entries(SHARES).map(([key, text]) => `${text} ${percent(node.shares[key])}`);
+    Object.keys(SHARES).forEach((key, at) =>
+      bars[at].style.setProperty("flex-grow", node.shares[key]),
+    );
+    const described = Object.entries(SHARES).map(
+      ([key, text]) => `${text} ${percent(node.shares[key])}`,
+    );
     time.title = described.join(", ");
     setText(busy, `${percent(node.shares.busy)} busy · ${node.busy_seconds.toFixed(1)} s`);
     showLosses(counters.filter(([key]) => node.losses.includes(key)));

@@ -21,7 +21,10 @@ export function arrange({ nodes, edges }) {
     return cell;
   };
   const cells = new Map(
-    nodes.map((node) => [node.name, add(depths.get(node.name), { key: `node ${node.name}`, node })]),
+    nodes.map((node) => [
+      node.name,
+      add(depths.get(node.name), { key: `node ${node.name}`, node }),
+    ]),
   );
   for (const edge of known) {
     const [first, last] = [depths.get(edge.sender) + 1, depths.get(edge.receiver)];

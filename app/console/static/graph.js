@@ -25,7 +25,8 @@ export function graphView(whenEmpty) {
   return view;
 }
 
-function verdictOf({ kind, node, speed }) {
+function verdictOf({ kind, node, speed: exact }) {
+  const speed = `about ${Number(exact?.toPrecision(exact < 1 ? 1 : 2))}`;
   const verdicts = {
     measuring: ["idle", null, "Measuring…"],
     finished: ["idle", null, "The graph has finished."],
@@ -59,8 +60,9 @@ function drawing() {
         return Object.assign(each, { depth, blame: blamed ? blame : null });
       }),
     );
-    setAttribute(verdict, "data-tone", blame.tone);
-    setText(words, blame.text);
+    const losing = graph.losing.length ? ` Audio is lost at ${graph.losing.join(", ")}.` : "";
+    setAttribute(verdict, "data-tone", losing ? "bad" : blame.tone);
+    setText(words, blame.text + losing);
     elements = new Map(showCells(cells).map(({ element }, index) => [cells[index], element]));
     [stages, wires] = [(arranged.layers.length + 1) / 2, arranged.wires];
   }

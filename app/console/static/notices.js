@@ -9,15 +9,19 @@ const TOAST_MS = 8000;
 /** `set` takes null, or `{title, lines, action}`; a line is `{label, text, command}`. */
 export function banner() {
   const element = h("div", { role: "alert" });
-  const show = keyedList(element, (notice) => JSON.stringify(notice), ({ title, lines, action }) => ({
-    element: h(
-      "div.banner",
-      {},
-      h("strong", {}, title),
-      ...lines.map(line),
-      action ? h("button", { onclick: action.run }, action.label) : null,
-    ),
-  }));
+  const show = keyedList(
+    element,
+    (notice) => JSON.stringify(notice),
+    ({ title, lines, action }) => ({
+      element: h(
+        "div.banner",
+        {},
+        h("strong", {}, title),
+        ...lines.map(line),
+        action ? h("button", { onclick: action.run }, action.label) : null,
+      ),
+    }),
+  );
   return { element, set: (notice) => show(notice ? [notice] : []) };
 }
 

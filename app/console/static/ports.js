@@ -36,8 +36,16 @@ export function portPicker(kind, send, { metered = false } = {}) {
     const number = h("span.number", { "aria-hidden": true });
     const away = h("span.tag.bad", {}, "away");
     const level = metered ? meter(`${kind} ${name} level`, "flat") : null;
-    const text = h("span.name", {}, port, " ", h("small", {}, owner));
-    const element = h("label.port", { title: name }, box, number, text, away, level?.element ?? null);
+    const text = h("span.name", {}, port, " ", h("small", {}, choice.owners?.[owner] ?? owner));
+    const element = h(
+      "label.port",
+      { title: name },
+      box,
+      number,
+      text,
+      away,
+      level?.element ?? null,
+    );
     const update = () => {
       box.checked = chosen.includes(name);
       away.hidden = choice.options.includes(name);

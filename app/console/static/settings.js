@@ -40,7 +40,11 @@ function systemCard() {
   const chosen = bind((name) => {
     for (const radio of list.querySelectorAll("input")) radio.checked = radio.value === name;
   }, change("backend"));
-  const showBackends = keyedList(list, ({ name }) => name, ({ name }) => backend(name, chosen));
+  const showBackends = keyedList(
+    list,
+    ({ name }) => name,
+    ({ name }) => backend(name, chosen),
+  );
   const device = menu("Device", change("device"), (key) => (key ? `${key} (away)` : "Choose one"));
   const deviceField = field("Device", device);
   on("settings", ({ choices }) => {
@@ -77,8 +81,14 @@ function timingCard() {
   on("settings stream", ({ choices, latency_frames: frames }, { info }) => {
     const { value: hz = null, options: rates = [] } = choices.sample_rate ?? {};
     const { value: size = null, options: sizes = [] } = choices.buffer_frames ?? {};
-    rate.set(hz, rates.map((each) => [each, kilohertz(each)]));
-    buffer.set(size, sizes.map((each) => [each, `${each} · ${milliseconds(each, hz)}`]));
+    rate.set(
+      hz,
+      rates.map((each) => [each, kilohertz(each)]),
+    );
+    buffer.set(
+      size,
+      sizes.map((each) => [each, `${each} · ${milliseconds(each, hz)}`]),
+    );
     rate.element.disabled = !rates.length;
     buffer.element.disabled = !sizes.length;
     setText(latency, frames !== null && hz ? milliseconds(frames, hz) : "–");
@@ -111,10 +121,16 @@ function midiCard() {
   };
   const absent = (name) => (name ? `${backendName(name)} (not running)` : "None is running");
   const system = menu("MIDI system", changeMidi("backend"), absent);
+  const problem = h("small.path");
   const inputs = portPicker("MIDI input", changeMidi("in_devices"));
   const outputs = portPicker("MIDI output", changeMidi("out_devices"));
   on("settings", ({ choices: { midi_backend: backends, midi_in: from, midi_out: to } }) => {
-    system.set(backends.value, backends.options.map((name) => [name, backendName(name)]));
+    system.set(
+      backends.value,
+      backends.options.map((name) => [name, backendName(name)]),
+    );
+    setText(problem, backends.problem ?? "");
+    problem.hidden = !backends.problem;
     system.element.disabled = !backends.options.length;
     inputs.set(from);
     outputs.set(to);
@@ -122,6 +138,7 @@ function midiCard() {
   return card(
     "MIDI",
     field("MIDI system", system),
+    problem,
     h("h3", {}, "Play the synth from"),
     inputs.element,
     h("h3", {}, "Send the page’s keyboard to"),

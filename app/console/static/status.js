@@ -36,7 +36,9 @@ export function streamStatus() {
 
 function summary(info) {
   const { sample_rate: rate, input_latency_frames: input, output_latency_frames: output } = info;
-  return [backendName(info.backend), kilohertz(rate), milliseconds(input + output, rate)].join(" · ");
+  return [backendName(info.backend), kilohertz(rate), milliseconds(input + output, rate)].join(
+    " · ",
+  );
 }
 
 export function troubleBanner() {

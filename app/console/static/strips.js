@@ -63,7 +63,11 @@ export function outputStrip(pair) {
   const name = pairName(pair, pair.index);
   const path = `mixer/outputs/${pair.index}`;
   const gain = fader(`${name} volume`, (db) => ask("PATCH", path, { gain_db: db }), 0);
-  const ports = h("ul.wires", {}, ...pair.names.map((each) => h("li", { title: each }, splitPort(each)[1])));
+  const ports = h(
+    "ul.wires",
+    {},
+    ...pair.names.map((each) => h("li", { title: each }, splitPort(each)[1])),
+  );
   const update = ({ gain_db: db }) => {
     gain.element.hidden = gain.readout.hidden = db === null;
     gain.set(db ?? 0);

@@ -15,7 +15,11 @@ export function tapeView() {
   const tracks = h("div.tracks");
   const line = timeline(tracks, () => redraw());
   const bar = transport(line);
-  const showTracks = keyedList(tracks, ({ name }) => name, ({ name }) => trackRow(name, line));
+  const showTracks = keyedList(
+    tracks,
+    ({ name }) => name,
+    ({ name }) => trackRow(name, line),
+  );
   const problem = banner();
   const hint = h("small.path");
   let rows = [];

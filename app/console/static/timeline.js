@@ -18,7 +18,13 @@ export function timeline(tracks, changed) {
   const ruler = h("div.ruler", { ...about, onclick, onkeydown }, looped, ticks);
   const playhead = h("div.placed.playhead");
   const corner = h("div.corner");
-  const sheet = h("div.sheet", {}, h("div.track", {}, corner, ruler), tracks, h("div.over", {}, playhead));
+  const sheet = h(
+    "div.sheet",
+    {},
+    h("div.track", {}, corner, ruler),
+    tracks,
+    h("div.over", {}, playhead),
+  );
   const element = h("div.timeline", {}, sheet);
   const showTicks = keyedList(ticks, ({ text }) => text, tick);
   let tape = { tracks: [], frames: 0 };

@@ -27,7 +27,11 @@ export function trackRow(name, line) {
   const gain = fader(`${name} gain`, change("gain_db"));
   const pan = panner(`${name} pan`, change("pan"));
   const input = menu(`${name} input`, change("inputs"), inputName);
-  const output = menu(`${name} output`, change("output"), (pair) => `Out ${2 * pair + 1}–${2 * pair + 2}`);
+  const output = menu(
+    `${name} output`,
+    change("output"),
+    (pair) => `Out ${2 * pair + 1}–${2 * pair + 2}`,
+  );
   const level = meter(`${name} level`, "upright");
   const remove = iconButton("close", `Remove ${name}`, async () => {
     const detail = "The files of its takes stay in the project’s folder.";
@@ -35,7 +39,11 @@ export function trackRow(name, line) {
   });
 
   const lane = h("div.lane");
-  const showTakes = keyedList(lane, ({ id }) => id, ({ id }) => takeClip(id, line));
+  const showTakes = keyedList(
+    lane,
+    ({ id }) => id,
+    ({ id }) => takeClip(id, line),
+  );
   const head = h(
     "div.head",
     {},
@@ -57,7 +65,10 @@ export function trackRow(name, line) {
     gain.set(track.gain_db);
     pan.set(track.pan);
     input.set(track.inputs, inputOptions(mixer.inputs.length));
-    output.set(track.output, mixer.outputs.map((pair, at) => [at, pairName(pair, at)]));
+    output.set(
+      track.output,
+      mixer.outputs.map((pair, at) => [at, pairName(pair, at)]),
+    );
     showTakes(track.takes);
   }
   return { element, update, setLevels: level.set };

@@ -56,13 +56,16 @@ class Chain:
 )
 def test_the_verdict_is_about_now_and_not_the_past(busy, speed, kind):
     chain = Chain()
-    chain.run(600, "b", 1)
-    assert chain.run(7, busy, speed)["verdict"] == {"kind": kind, "node": busy, "speed": speed}
+    chain.run(60, "b", 1)
+    report = chain.run(7, busy, speed)
+    assert report["verdict"] == {"kind": kind, "node": busy, "speed": speed}
+    assert report["losing"] == []
 
 
 def test_it_measures_first_and_picks_out_losses():
     report = Chain().run(1, "a", 1)
     assert report["verdict"]["kind"] == "measuring"
+    assert report["losing"] == ["a", "b", "c"]
     assert report["nodes"][0]["losses"] == ["underruns"]
     assert report["nodes"][0]["counters"]["ratio"] is None
 
@@ -86,6 +89,7 @@ async def test_the_page_shows_where_a_pipeline_is_held_up(tmp_path):
             queue = page.get_by_role("meter", name=f"Queue from tone to {MARKUP}")
             await expect(queue).to_have_attribute("aria-valuenow", "2")
             await expect(queue.locator("..")).to_contain_text(str(FORMAT))
+            await expect(page.locator(".verdict")).to_contain_text("Audio is lost at lossy")
             await expect(page.get_by_text("frames dropped")).to_be_visible()
             await expect(page.locator("header p")).to_have_text(MARKUP)
             await expect(page).to_have_title(f"{MARKUP} · wavepipe")

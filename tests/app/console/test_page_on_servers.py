@@ -113,25 +113,6 @@ async def test_a_session_from_choosing_ports_to_finding_it_all_restored(jack, tm
     assert (saved.in_ports, saved.buffer_frames) == ((f"source:{MARKUP}",), 512)
 
 
-async def test_a_midi_device_plays_the_synth(jack, tmp_path):
-    with console_command(tmp_path, jack.env) as url:
-        async with open_page() as page:
-            await page.goto(url)
-            await named(page, "button", "Start audio").click()
-            await audio_is(page, "Running")
-            with jack.client("jack_midiseq", "keys", 24_000, 0, 60, 20_000, port="keys:out"):
-                await named(page, "checkbox", "MIDI input keys:out").check()
-                await named(page, "tab", "Mixer").click()
-                await expect(page.get_by_label("Last MIDI message")).to_contain_text("C4 on")
-                await expect(named(page, "button", "C4")).to_have_attribute("aria-pressed", "true")
-                await reads_sound(page, "Out 1–2")
-
-
-async def reads_sound(page, meter):
-    loud = re.compile(r"^-[1-4]?\d(\.\d)?$")
-    await expect(named(page, "meter", f"{meter} level")).to_have_attribute("aria-valuenow", loud)
-
-
 async def test_with_no_server_it_says_what_to_do(tmp_path):
     with console_command(tmp_path, os.environ | no_server_variables()) as url:
         async with open_page() as page:
@@ -150,7 +131,7 @@ async def test_with_no_server_it_says_what_to_do(tmp_path):
             await expect(page.get_by_text("This address has no valid token")).to_be_visible()
 
 
-async def test_when_the_server_dies_the_page_says_so_and_recovers(jack, tmp_path):
+async def test_when_the_server_dies_the_page_says_so_recovers_and_finds_a_midi_device(jack, tmp_path):
     with console_command(tmp_path, jack.env) as url:
         async with open_page() as page, client_of(url) as api:
             await page.goto(url)
@@ -172,6 +153,15 @@ async def test_when_the_server_dies_the_page_says_so_and_recovers(jack, tmp_path
             await reads(page, "Output system:playback_1", -18)
             tape = await api("GET tape")
             assert (tape["state"], tape["ready"], tape["frames"] > 0) == ("stopped", True, True)
+
+            await named(page, "button", "Test tone").click()
+            await reads(page, "Output system:playback_1", -120)
+            with jack.client("jack_midiseq", "keys", 24_000, 0, 60, 20_000, port="keys:out"):
+                await named(page, "checkbox", "MIDI input keys:out").check()
+                await named(page, "tab", "Mixer").click()
+                await expect(page.get_by_label("Last MIDI message")).to_contain_text("C4 on")
+                await expect(named(page, "button", "C4")).to_have_attribute("aria-pressed", "true")
+                await api.until("levels", lambda levels: levels["outputs"][0]["peak_db"] > -50)
 
 
 async def test_a_sink_plugged_into_pipewire_appears_by_itself(tmp_path):
