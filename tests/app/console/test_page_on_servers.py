@@ -131,7 +131,9 @@ async def test_with_no_server_it_says_what_to_do(tmp_path):
             await expect(page.get_by_text("This address has no valid token")).to_be_visible()
 
 
-async def test_when_the_server_dies_the_page_says_so_recovers_and_finds_a_midi_device(jack, tmp_path):
+async def test_when_the_server_dies_the_page_says_so_recovers_and_finds_a_midi_device(
+    jack, tmp_path
+):
     with console_command(tmp_path, jack.env) as url:
         async with open_page() as page, client_of(url) as api:
             await page.goto(url)
