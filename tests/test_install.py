@@ -88,6 +88,8 @@ asyncio.run((wp.ToneSource(seconds=0.2) | wp.WavFileSink("tone.wav")).run()); pr
     serve = [*wavepipe, "serve", "--port", "0"]
     assert first_bytes(serve, "/stream.flac", **options) == b"fLaC"
     assert first_bytes(serve, "/", **options).lower() == b"<!do"
+    console = [*wavepipe, "console", "--port", "0"]
+    assert first_bytes(console, "/console-page.js", **options) == b"impo"
 
 
 def test_make_serve_streams_the_demo_tune():
