@@ -98,6 +98,7 @@ class IcecastSink(BroadcastSink):
 
     async def _push(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         listener: Listener | None = None
+        trouble = "it closed the connection"
         try:
             if not self._audience.ended:
                 encoding = Encoding.OGG if self._web.chain else Encoding.UNCHAINED_OGG
@@ -105,15 +106,13 @@ class IcecastSink(BroadcastSink):
                 sending = pour(self._audience, listener, Body(), writer.transport, writer.drain)
                 await race(sending, _closing_of(reader))
         except OSError as error:
-            self._report(describe_network_error(error))
-        else:
-            slow = listener is not None and listener.cut_off
-            self._report("the connection is too slow" if slow else "it closed the connection")
+            trouble = describe_network_error(error)
         finally:
             self._hang_up()
             if listener is not None:
                 listener.closed = True
                 self._audience.leave(listener)
+        self._report("the connection is too slow" if listener and listener.cut_off else trouble)
 
     def _hang_up(self) -> None:
         if self._connection is not None:

@@ -26,7 +26,7 @@ from support.listening import (
     track,
 )
 from support.programs import ROOT
-from wavepipe.testing import RampSource
+from wavepipe.testing import FakeClock, RampSource
 
 TRACK_FRAMES = 24_000
 
@@ -153,6 +153,27 @@ async def test_the_server_is_sent_the_stream_from_its_first_sample_to_its_last()
         url = f"http://source:x@127.0.0.1:{server.sockets[0].getsockname()[1]}/a.ogg"
         await (wp.ArraySource(noise(30_001), 48_000) | wp.IcecastSink(url)).run()
         assert np.array_equal(decode(await received), noise(30_001))
+
+
+async def test_a_server_that_stops_reading_is_hung_up_on_and_called_again(caplog):
+    clock, writers = FakeClock(), []
+
+    async def take_nothing(reader, writer):
+        writers.append(writer)
+        await reader.readuntil(b"\r\n\r\n")
+        writer.write(b"HTTP/1.0 200 OK\r\n\r\n")
+        writer.transport.pause_reading()
+
+    async with await asyncio.start_server(take_nothing, "127.0.0.1", 0) as server:
+        url = f"http://source:x@127.0.0.1:{server.sockets[0].getsockname()[1]}/a.ogg"
+        sink = wp.IcecastSink(url, backlog_seconds=1)
+        async with (wp.IterableSource(numbered_tracks()) | sink).start(clock=clock):
+            async with asyncio.timeout(20):
+                while not sink.counters()["icecast_reconnects"]:
+                    await clock.advance(0.5)
+        for writer in writers:
+            writer.transport.abort()
+    assert "the connection is too slow; trying again" in caplog.text
 
 
 async def test_a_name_server_that_never_answers_does_not_delay_a_stop(monkeypatch):
