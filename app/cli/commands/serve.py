@@ -1,6 +1,7 @@
 """`wavepipe serve`: live lossless radio."""
 
 import asyncio
+import gc
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -115,6 +116,8 @@ def command(
         source = open_inputs(inputs, loop=loop) if inputs else DemoTune()
     server = wp.StationServer(sink, host=host, port=port)
     run_until_signal(_serve(source, sink, server, options["token"], notes))
+    # Collecting what 10,000 connections leave behind would add over half a second to the exit.
+    gc.freeze()
 
 
 command.params += _capture.params
