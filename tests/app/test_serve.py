@@ -16,6 +16,7 @@ import wavepipe as wp
 from support.icecast import Icecast
 from support.jack import jack_server, no_server_variables
 from support.listening import assert_unbroken_ramp, decode, noise, request, serving
+from support.pipewire import pipewire_server
 from support.programs import ROOT, assert_one_line_failure, require, run_wavepipe
 from wavepipe.cli.demo_tune import DemoTune
 from wavepipe.testing import check_node, ramp
@@ -118,6 +119,21 @@ async def test_it_streams_a_devices_input_exactly():
                 assert server.wait(20) == 1
                 assert len(server.stderr.read().splitlines()) == 1
     assert_unbroken_ramp(heard[24_000:], 48_000)
+
+
+def test_it_streams_what_a_desktop_plays(tmp_path):
+    soundfile.write(tmp_path / "song.wav", np.full((60 * 48_000, 2), (1234, -77), np.int16), 48_000)
+    command = [require("paplay", "pulseaudio-utils"), tmp_path / "song.wav"]
+    with pipewire_server(), subprocess.Popen(command) as player:
+        try:
+            with serving("--device", "speakers", "--bits", 16) as server:
+                heard = ffmpeg_listens(f"{server.url}stream.ogg", 1)
+        finally:
+            player.kill()
+    # A busy desktop may drop a block, so most samples must be right, and the rest silent.
+    is_right = (heard == (1234, -77)).all(axis=1)
+    assert is_right.mean() > 0.25
+    assert not heard[~is_right].any()
 
 
 def test_it_pushes_to_icecast_with_the_password_from_the_environment(monkeypatch):

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -79,6 +80,20 @@ async def test_a_dead_upstream_gives_paced_silence_above_the_floor_and_then_goes
         await air.clock.advance(1)
     assert len(air.samples) / RATE == pytest.approx(16.25, abs=0.1)
     assert np.array_equal(air.sound, ramp(2 * RATE))
+
+
+async def test_a_playlist_that_runs_empty_keeps_its_listeners_until_it_has_more(tmp_path):
+    soundfile.write(tmp_path / "a.wav", ramp(RATE), RATE)
+    clock, sink = FakeClock(), wp.BroadcastSink()
+    playlist = wp.PlaylistSource(tmp_path / "a.wav", keep_open=True)
+    heard = asyncio.create_task(collect(sink.subscribe_flac()))
+    async with (playlist | sink).start(clock=clock):
+        await clock.advance(10)
+        playlist.add(tmp_path / "a.wav")
+        await clock.advance(5)
+    samples = decode(await heard)
+    assert len(samples) / RATE == pytest.approx(15.25, abs=0.3)
+    assert np.array_equal(samples[samples[:, 0] != 0], np.tile(ramp(RATE), (2, 1)))
 
 
 async def test_a_resampled_track_ends_before_the_silence_and_not_after_it():

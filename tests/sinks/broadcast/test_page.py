@@ -14,6 +14,8 @@ from support.programs import require
 WAIT = {"timeout": 20_000}
 IS_PLAYING = "(audio) => new Promise((done) => (audio.ontimeupdate = () => done(!audio.paused)))"
 
+HURRY = "{ const wait = setTimeout; window.setTimeout = (then, ms) => wait(then, ms / 10); }"
+
 
 def picture():
     command = shlex.split("-v error -f lavfi -i testsrc -frames 1 -c png -f image2pipe -")
@@ -25,6 +27,7 @@ async def test_the_page_plays_follows_the_track_and_shows_any_title_as_text():
     source, sink = Feed(), wp.BroadcastSink(token="a&b", station_name="<b>Night</b>")
     source.put(*track("First", noise(48_000), artist="Ann", cover=picture()))
     async with open_page(viewport={"width": 360, "height": 740}) as page:
+        await page.add_init_script(HURRY)
         async with wp.StationServer(sink, port=0) as server, (source | sink).start():
             await page.goto(f"{server.url}?token=a%26b")
             await expect(page.locator("#title")).to_have_text("First", **WAIT)
