@@ -5,7 +5,10 @@ import importlib
 import logging
 import os
 import pkgutil
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
@@ -24,12 +27,27 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        # Modules live as long as the process, so the collector need never walk them.
-        gc.disable()
-        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        with _importing():
+            module = importlib.import_module(f"{commands.__name__}.{cmd_name}")
+        command: click.Command = module.command
+        return command
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    # Nothing is open yet, and a KeyboardInterrupt inside an import ends as some other traceback.
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Modules live as long as the process, so the collector need never walk them.
+    gc.disable()
+    try:
+        yield
+    finally:
         gc.freeze()
         gc.enable()
-        return command
+        if handler is signal.default_int_handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -44,6 +62,10 @@ class _OneLineFormatter(logging.Formatter):
 
 
 def main() -> None:
+    # A closed stream's descriptor would go to the next file opened, which may be the output.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     # numpy would start a thread a core, each spinning for work that never comes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler = logging.StreamHandler()

@@ -3,6 +3,7 @@ import pty
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -157,3 +158,49 @@ def test_progress_shows_on_a_terminal(song, tmp_path):
     os.close(theirs)
     assert "Ramp:" in shown
     assert "/2 s" in shown
+
+
+def test_a_folder_can_be_joined_into_a_file_inside_it(song, tmp_path):
+    convert(tmp_path, "-o", tmp_path / "whole.flac")
+    assert np.array_equal(ffmpeg_samples(tmp_path / "whole.flac", 2), ramp(88_200))
+
+
+def test_an_output_that_a_list_names_is_refused_before_it_exists(song, tmp_path):
+    (tmp_path / "list.m3u").write_text("song.flac\nout.flac\n")
+    result = run_wavepipe("convert", tmp_path / "list.m3u", "-o", tmp_path / "out.flac")
+    assert_one_line_failure(result, "also an input")
+    assert not (tmp_path / "out.flac").exists()
+
+
+def test_what_came_through_a_named_pipe_is_kept_after_a_failure(song, tmp_path):
+    script = '"$0" convert <(cat "$1") missing.flac -o out.flac'
+    command = ["bash", "-c", script, WAVEPIPE, song]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert_one_line_failure(result, "the audio so far is in out.flac")
+    assert np.array_equal(ffmpeg_samples(tmp_path / "out.flac", 2), ramp(88_200))
+
+
+def test_closed_standard_streams_do_no_harm(song, tmp_path):
+    script = '"$0" convert "$1" -o out.flac --gain 1 <&- >&- 2>&-'
+    subprocess.run(["bash", "-c", script, WAVEPIPE, song], cwd=tmp_path, check=True)
+    assert_valid_flac(tmp_path / "out.flac")
+
+
+def test_inputs_with_no_audio_get_a_warning(tmp_path):
+    soundfile.write(tmp_path / "none.wav", np.zeros(0), 8000)
+    result = run_wavepipe("convert", tmp_path / "none.wav", "-o", tmp_path / "out.wav")
+    assert (result.returncode, soundfile.info(tmp_path / "out.wav").frames) == (0, 0)
+    assert "no audio to convert" in result.stderr
+
+
+def test_ctrl_c_while_a_command_loads_prints_nothing(song, tmp_path):
+    script = """
+import signal, sys
+from wavepipe.cli import main
+sys.addaudithook(lambda e, a: e == "import" and a[0] == "numpy" and signal.raise_signal(2))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
+    command = [sys.executable, "-c", script, "convert", song, "-o", tmp_path / "out.flac"]
+    result = subprocess.run(command, capture_output=True, check=False)
+    assert (result.returncode, result.stderr) == (-signal.SIGINT, b"")

@@ -68,18 +68,27 @@ def command(
         kept = f"the audio so far is in {sink.paths[0]}" if sink.paths else "nothing was written"
         logger.warning("interrupted; %s", kept)
         sys.exit(128 + signal_number)
+    if not sink.counters()["frames"]:
+        logger.warning("there was no audio to convert, so %s holds none", output)
 
 
 def _is_a_stream(inputs: tuple[str, ...]) -> bool:
-    return any(name == "-" or "://" in name for name in inputs)
+    return any(name == "-" or "://" in name or _is_a_pipe(name) for name in inputs)
+
+
+def _is_a_pipe(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _refuse_to_overwrite_an_input(inputs: tuple[str, ...], output: str) -> None:
-    if not os.path.isfile(output):
-        return
-    existing = os.stat(output)
-    sources = [os.stat(path) for path in local_files(inputs) if os.path.exists(path)]
-    if "-" in inputs:
-        sources.append(os.fstat(0))
-    if any(os.path.samestat(existing, source) for source in sources):
+    paths = local_files(inputs)
+    if os.path.isfile(output):
+        sources = [os.stat(path) for path in paths if os.path.exists(path)]
+        if "-" in inputs:
+            sources.append(os.fstat(0))
+        clash = any(os.path.samestat(os.stat(output), source) for source in sources)
+    else:
+        # It will be there by the time that its turn comes.
+        clash = os.path.realpath(output) in map(os.path.realpath, paths)
+    if clash:
         raise wp.AudioIOError(f"the output {output} is also an input; choose another name")
