@@ -31,5 +31,5 @@ class TrackMetadata:
         """`tags` with the title, artist and album among them."""
         named = {"title": self.title, "artist": self.artist, "album": self.album}
         return {key: value for key, value in named.items() if value} | {
-            key: value for key, value in self.tags.items() if not named.get(key)
+            key.lower(): value for key, value in self.tags.items() if not named.get(key.lower())
         }

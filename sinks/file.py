@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
+from wavepipe.media.channel_mask import SPEAKERS
 from wavepipe.pipeline import (
     AudioChunk,
     AudioFormat,
@@ -21,7 +22,7 @@ from wavepipe.pipeline import (
     TrackBoundary,
     TrackMetadata,
 )
-from wavepipe.pipeline.format import Samples, check_rate, default_layout
+from wavepipe.pipeline.format import Layout, Samples, check_rate, default_layout
 
 from .output_file import OutputFile
 from .track_names import track_path
@@ -46,7 +47,7 @@ class FileSink(Sink):
         rate: int | None = None,
         channels: int | None = None,
         dither: bool = True,
-        tags: Mapping[str, str] | None = None,
+        tags: Mapping[str, str | None] | None = None,
         per_track: bool = False,
     ) -> None:
         super().__init__()
@@ -59,7 +60,7 @@ class FileSink(Sink):
         self._rate = None if rate is None else check_rate(rate)
         self._channels = None if channels is None else len(default_layout(channels))
         self._dither = dither
-        self._tags = {name.lower(): str(value) for name, value in (tags or {}).items()}
+        self._tags = {name.lower(): _tag_text(name, value) for name, value in (tags or {}).items()}
         self._per_track = per_track
         self._metadata = TrackMetadata()
         self._output: OutputFile | None = None
@@ -77,7 +78,7 @@ class FileSink(Sink):
 
     async def setup(self) -> None:
         if not self._per_track:
-            await self.run_in_thread(self._open)
+            await self.run_in_thread(self._try_path)
 
     async def process(self, inputs: Inputs, output: Output) -> None:
         while segments := await inputs.receive_all():
@@ -94,6 +95,14 @@ class FileSink(Sink):
             "clips": self._closed_clips + (adapter.clips if adapter else 0),
         }
 
+    def _try_path(self) -> None:
+        """Refuse a bad path now, but leave no file yet for a source to find in its folder."""
+        output = self._open()
+        if output.is_ours:
+            self._output = None
+            with _naming(output.path):
+                output.discard()
+
     def _open(self) -> OutputFile:
         path = Path(self._path)
         if self._per_track:
@@ -109,13 +118,15 @@ class FileSink(Sink):
         return self._output
 
     def _begin(self, source: AudioFormat) -> FormatAdapter:
-        layout = source.layout
+        layout = _in_file_order(source.layout)
         if self._channels not in (None, source.channels):
             layout = default_layout(self._channels or 0)
         format = self._file_format(replace(source, rate=self._rate or source.rate, layout=layout))
         output = self._output or self._open()
+        tags = {**self._metadata.all_tags(), **self._tags}
         metadata = TrackMetadata(
-            cover=self._metadata.cover, tags=self._metadata.all_tags() | self._tags
+            cover=self._metadata.cover,
+            tags={name: str(value) for name, value in tags.items() if value is not None},
         )
         with _naming(output.path):
             self._writer = self._new_writer(output.file, format, metadata)
@@ -144,6 +155,8 @@ class FileSink(Sink):
 
     def _close(self, finished: bool) -> None:
         output = self._output
+        if output is None and finished and not self._per_track:
+            output = self._open()
         if output is None:
             return
         whole = False
@@ -172,6 +185,19 @@ class FileSink(Sink):
             self._closed_clips += self._adapter.clips
             with _naming(path):
                 self._writer.finish()
+
+
+def _in_file_order(layout: Layout) -> Layout:
+    """A file says which speakers it has, but their order is fixed."""
+    if {"FL", "FR"} <= {*layout} <= {*SPEAKERS} and len({*layout}) == len(layout):
+        return tuple(sorted(layout, key=SPEAKERS.index))
+    return layout
+
+
+def _tag_text(name: str, value: object) -> str | None:
+    if isinstance(value, bytes | list | tuple | set | dict):
+        raise TypeError(f"the tag {name!r} must be text, not {type(value).__name__}")
+    return None if value is None else str(value)
 
 
 @contextmanager

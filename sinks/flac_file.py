@@ -27,7 +27,7 @@ class FlacFileSink(FileSink):
         rate: int | None = None,
         channels: int | None = None,
         dither: bool = True,
-        tags: Mapping[str, str] | None = None,
+        tags: Mapping[str, str | None] | None = None,
         per_track: bool = False,
         options: EncoderOptions | None = None,
     ) -> None:

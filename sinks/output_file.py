@@ -22,7 +22,8 @@ class OutputFile:
         """Where the audio is now."""
         self.file: BinaryIO
         self._replaces: Path | None = None
-        self._is_ours = True
+        self.is_ours = True
+        """Whether this made the file, rather than opened a device or a pipe."""
         if path.is_symlink() and not path.exists():
             path = self.path = path.resolve()
         try:
@@ -35,7 +36,7 @@ class OutputFile:
             # A device or a pipe. Opening must not wait for a reader, which may never come.
             descriptor = os.open(path, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0))
             os.set_blocking(descriptor, True)
-            self.file, self._is_ours = os.fdopen(descriptor, "wb", buffering=0), False
+            self.file, self.is_ours = os.fdopen(descriptor, "wb", buffering=0), False
             return
         if not os.access(path, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
@@ -62,7 +63,7 @@ class OutputFile:
 
     def discard(self) -> None:
         self.file.close()
-        if self._is_ours:
+        if self.is_ours:
             self.path.unlink(missing_ok=True)
 
 

@@ -296,3 +296,26 @@ def test_wav_becomes_rf64_past_the_riff_limit(monkeypatch):
 @BOTH
 async def test_file_sinks_keep_the_stream_rules(tmp_path, sink_type, name):
     await check_node(lambda: sink_type(tmp_path / name))
+
+
+@BOTH
+async def test_a_source_does_not_find_the_output_in_its_folder(sink_type, name, tmp_path):
+    soundfile.write(tmp_path / "a.wav", ramp(100_000), 48_000)
+    await (wp.PlaylistSource([tmp_path], strict=True) | sink_type(tmp_path / name)).run()
+    assert np.array_equal(ffmpeg_samples(tmp_path / name, 2), ramp(100_000))
+
+
+@BOTH
+async def test_channels_are_put_in_the_order_that_files_have(sink_type, name, tmp_path):
+    chunk = wp.AudioChunk(ramp(5000, 3), 8000, layout=("FL", "FC", "FR"))
+    await (wp.IterableSource([chunk]) | sink_type(tmp_path / name)).run()
+    assert np.array_equal(ffmpeg_samples(tmp_path / name, 3), ramp(5000, 3)[:, [0, 2, 1]])
+
+
+async def test_tags_match_in_any_case_and_none_removes_one(tmp_path):
+    metadata = wp.TrackMetadata(title="a", tags={"TITLE": "b", "Genre": "c", "Date": "d"})
+    sink = wp.FlacFileSink(tmp_path / "out.flac", tags={"GENRE": "e", "date": None})
+    await (wp.ArraySource(ramp(10), 8000, metadata=metadata) | sink).run()
+    assert metaflac(tmp_path / "out.flac", "--export-tags-to=-") == ["TITLE=a", "GENRE=e"]
+    with pytest.raises(TypeError, match="'artist' must be text, not list"):
+        wp.FlacFileSink(tmp_path / "out.flac", tags={"artist": ["a", "b"]})
