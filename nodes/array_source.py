@@ -7,6 +7,7 @@ import numpy as np
 
 from wavepipe.pipeline import (
     AudioChunk,
+    AudioSegment,
     FormatError,
     Item,
     SampleType,
@@ -16,9 +17,10 @@ from wavepipe.pipeline import (
     TrackMetadata,
     TypeRequirement,
 )
+from wavepipe.pipeline.chunk import check_frames
 from wavepipe.pipeline.format import Samples
 
-Piece: TypeAlias = Samples | Item
+Piece: TypeAlias = Samples | Item | AudioSegment
 
 
 class ArraySource(Source):
@@ -36,7 +38,7 @@ class ArraySource(Source):
         super().__init__()
         self._audio = AudioChunk(samples, rate, sample_type=sample_type)
         self._metadata = metadata or TrackMetadata(duration_seconds=self._audio.seconds)
-        self._chunk_frames = chunk_frames
+        self._chunk_frames = None if chunk_frames is None else check_frames(chunk_frames)
         self.produces = TypeRequirement.specific(self._audio.sample_type)
 
     async def generate(self) -> AsyncGenerator[Item, None]:
@@ -46,9 +48,9 @@ class ArraySource(Source):
 
 
 class IterableSource(Source):
-    """Plays the chunks, markers and arrays of an iterable, async or not. Arrays need `rate`.
+    """Plays the chunks, markers, segments and arrays of an iterable, async or not.
 
-    A plain iterable runs on the event loop, so it must not block.
+    Arrays need `rate`. A plain iterable runs on the event loop, so it must not block.
     """
 
     def __init__(
@@ -57,6 +59,8 @@ class IterableSource(Source):
         super().__init__()
         if isinstance(pieces, np.ndarray):
             raise TypeError("use ArraySource for one array")
+        if callable(pieces) and not isinstance(pieces, AsyncIterable | Iterable):
+            raise TypeError("IterableSource takes an iterable, not a function; call it first")
         self._pieces = pieces
         self._rate = rate
 
@@ -78,6 +82,8 @@ class IterableSource(Source):
     def _as_item(self, piece: Piece) -> Item:
         if isinstance(piece, AudioChunk | SyncMarker):
             return piece
+        if isinstance(piece, AudioSegment):
+            return piece.item
         if self._rate is None:
             raise FormatError("arrays need a rate: IterableSource(pieces, rate=48_000)")
         return AudioChunk(piece, self._rate)

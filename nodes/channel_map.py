@@ -18,6 +18,8 @@ class ChannelMapNode(Processor):
 
     def __init__(self, channels: int | Sequence[int | None]) -> None:
         super().__init__()
+        if isinstance(channels, np.ndarray):
+            channels = channels.tolist()
         self._picks = list(channels) if isinstance(channels, Sequence) else None
         self._layout = default_layout(len(channels) if isinstance(channels, Sequence) else channels)
 

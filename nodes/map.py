@@ -26,9 +26,9 @@ class MapNode(Processor):
         self.threaded = threaded
 
     def transform(self, chunk: AudioChunk) -> AudioChunk:
-        result = self._function(chunk.to_float().samples)
+        chunk = chunk.to_float()
+        result = self._function(chunk.samples)
         if not isinstance(result, np.ndarray) or result.dtype.kind != "f":
             found = getattr(result, "dtype", type(result).__name__)
             raise FormatError(f"the function must return an array of floats, not {found}")
-        same_channels = result.shape[1:] == (chunk.channels,)
-        return AudioChunk(result, chunk.rate, layout=chunk.layout if same_channels else None)
+        return chunk.with_samples(result)

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
-from wavepipe.pipeline import AudioChunk, Control, Inputs, Node, Output
+from wavepipe.pipeline import AudioChunk, Channel, Control, Inputs, Node, Output
 from wavepipe.pipeline.clock import Pacer
 from wavepipe.pipeline.waiting import Signal
 
 # The longest sleep, and so the longest that a pause or a seek goes unnoticed.
 _NAP_SECONDS = 0.05
+# A longer chunk goes in pieces, or it would overshoot the lead by its own length.
+_WHOLE_SECONDS = 0.1
 
 
 class TimerNode(Node):
@@ -26,13 +28,21 @@ class TimerNode(Node):
     async def process(self, inputs: Inputs, output: Output) -> None:
         async for _, _, item in inputs:
             if isinstance(item, AudioChunk):
-                self._held_seconds = item.seconds
-                await self._wait_until_due()
-                # A flush meanwhile has made this chunk stale, and the output will drop it.
-                if self._held_seconds:
-                    self._pacer.release(item.frames, item.rate, self.clock.now())
-                self._held_seconds = 0.0
-            await output.send(item)
+                await self._pace(item, inputs.only, output)
+            else:
+                await output.send(item)
+
+    async def _pace(self, chunk: AudioChunk, channel: Channel, output: Output) -> None:
+        flushes, frames_left = channel.flushes, chunk.frames
+        self._held_seconds = chunk.seconds
+        for piece in chunk.split() if chunk.seconds > _WHOLE_SECONDS else [chunk]:
+            await self._wait_until_due()
+            if channel.flushes != flushes:
+                return
+            self._pacer.release(piece.frames, piece.rate, self.clock.now())
+            frames_left -= piece.frames
+            self._held_seconds = frames_left / piece.rate
+            await output.send(piece)
 
     async def _wait_until_due(self) -> None:
         while True:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .dsp.convert import convert_samples
 from .errors import FormatError
-from .format import AudioFormat, Layout, Samples, SampleType
+from .format import MAX_CHANNELS, AudioFormat, Layout, Samples, SampleType
 
 CHUNK_SECONDS = 0.05
 MAX_GAIN_DB = 600.0
@@ -17,6 +17,12 @@ MAX_GAIN_DB = 600.0
 def chunk_frames(rate: int, seconds: float = CHUNK_SECONDS) -> int:
     """How many frames a chunk of `seconds` holds."""
     return max(1, round(rate * seconds))
+
+
+def check_frames(frames: int) -> int:
+    if frames < 1 or frames != int(frames):
+        raise ValueError(f"a chunk must hold a whole number of frames, 1 or more, not {frames}")
+    return int(frames)
 
 
 def check_gain_db(gain_db: float) -> float:
@@ -61,6 +67,11 @@ class AudioChunk:
             array = array[:, np.newaxis]
         if array.ndim != 2:
             raise FormatError(f"samples must have the shape (frames, channels), not {array.shape}")
+        if array.shape[1] > MAX_CHANNELS >= array.shape[0]:
+            raise FormatError(
+                f"samples must have the shape (frames, channels), with up to {MAX_CHANNELS} "
+                f"channels, not {array.shape}; transpose them with .T"
+            )
         sample_type = sample_type or SampleType.for_dtype(array.dtype)
         if array.dtype.newbyteorder("=") != sample_type.dtype:
             raise FormatError(f"{sample_type.name} needs {sample_type.dtype}, not {array.dtype}")
@@ -116,6 +127,23 @@ class AudioChunk:
     def seconds(self) -> float:
         return len(self.samples) / self.format.rate
 
+    def with_samples(self, samples: ArrayLike) -> "AudioChunk":
+        """Other samples on this chunk's scale, with its rate, pending gain and, if it fits, layout.
+
+        An integer chunk takes only its own dtype, since arithmetic on it gives floats far past 1.0.
+        """
+        array, kind = np.asarray(samples), self.sample_type
+        if not (array.dtype.kind == "f" if kind.is_float else array.dtype == kind.dtype):
+            hint = "" if kind.is_float else "; for arithmetic, begin with chunk.to_float()"
+            raise FormatError(f"an {kind.name} chunk cannot take {array.dtype} samples{hint}")
+        return AudioChunk(
+            array,
+            self.rate,
+            sample_type=None if kind.is_float else kind,
+            layout=self.layout if array.shape[1:] == (self.channels,) else None,
+            gain_db=self.gain_db,
+        )
+
     def set_gain_db(self, gain_db: float) -> "AudioChunk":
         """The same samples, not copied, with this pending gain."""
         return object.__new__(AudioChunk)._fill(self.samples, self.format, check_gain_db(gain_db))
@@ -146,8 +174,12 @@ class AudioChunk:
 
     def split(self, frames: int | None = None) -> list["AudioChunk"]:
         """Slices of at most `frames` frames (50 ms by default), not copied."""
-        step = frames or chunk_frames(self.rate)
+        step = chunk_frames(self.rate) if frames is None else check_frames(frames)
         return [self.slice(start, start + step) for start in range(0, self.frames, step)]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # An array comes out of a pickle or a deep copy writable.
+        return AudioChunk.adopt, (self.samples, self.format, self.gain_db)
 
     def __repr__(self) -> str:
         gain = f", {self.gain_db:+g} dB pending" if self.gain_db else ""

@@ -57,7 +57,7 @@ def describe_os_error(error: OSError) -> str:
     return f"{error.filename}: {cause}" if error.filename else cause
 
 
-def as_audio_error(error: Exception, node: str) -> AudioError:
+def as_audio_error(error: BaseException, node: str, hint: str = "") -> AudioError:
     """`error` as an `AudioError` that names `node` and keeps its cause."""
     result: AudioError
     if isinstance(error, AudioError):
@@ -66,7 +66,7 @@ def as_audio_error(error: Exception, node: str) -> AudioError:
         if isinstance(error, OSError):
             result = AudioIOError(describe_os_error(error))
         else:
-            result = ProcessingError(f"{type(error).__name__}: {error}".removesuffix(": "))
+            result = ProcessingError(f"{type(error).__name__}: {error}".removesuffix(": ") + hint)
         result.__cause__ = error
     result.node = result.node or node
     return result

@@ -71,6 +71,8 @@ class Graph:
         """Run the graph and yield its output, markers included. Closing this stops the graph."""
         from .tap import Tap
 
+        if all(node.role == "sink" for node, _ in self._exit_nodes):
+            raise GraphError(f"{self!r} ends in a sink, so it has no output to iterate; use run()")
         tap = Tap()
         async with self.register(tap).start(clock=clock) as handle:
             async for segment in tap.read():
@@ -84,11 +86,18 @@ class Graph:
                 if isinstance(item, AudioChunk):
                     yield item.apply_gain()
 
+    def __repr__(self) -> str:
+        first, last = (
+            ", ".join(node.name for node, _ in ends)
+            for ends in (self._entry_nodes, self._exit_nodes)
+        )
+        return f"<Graph from {first} to {last}>"
+
     def _edges_to(self, child: "Graph") -> list[Edge]:
         # In a list that fans out, a branch that ends in a sink has nothing more to give.
         tails = [tail for tail in self._exit_nodes if tail[0].role != "sink"] or self._exit_nodes
         return [
-            Edge(parent, node, leaving if entering == EdgeOptions() else entering)
+            Edge(parent, node, entering.over(leaving))
             for parent, leaving in tails
             for node, entering in child._entry_nodes
         ]
@@ -115,11 +124,11 @@ class Branch(Graph):
             raise ValueError(f"capacity must be at least 1, not {capacity}")
         graph = as_graph(graph)
         options = EdgeOptions(optional, overflow, capacity)
-        if all(node.role in ("source", "joiner") for node, _ in graph._entry_nodes):
-            heads = [(node, options) for node, _ in graph._entry_nodes]
-            super().__init__(heads, [(node, options) for node, _ in graph._exit_nodes])
+        heads = [(node, options.over(inner)) for node, inner in graph._entry_nodes]
+        if all(node.role in ("source", "joiner") for node, _ in heads):
+            super().__init__(heads, [(node, options.over(own)) for node, own in graph._exit_nodes])
         else:
-            super().__init__([(node, options) for node, _ in graph._entry_nodes], graph._exit_nodes)
+            super().__init__(heads, graph._exit_nodes)
 
 
 def as_graph(value: Connectable) -> Graph:

@@ -22,6 +22,8 @@ class PipelineHandle:
     that no `wait` or `stop` has raised yet is raised there.
     """
 
+    _reported = True  # Until there is a graph to report on.
+
     def __init__(self, node: Node, clock: Clock | None) -> None:
         nodes = connected_nodes(node)
         check_runnable(nodes)
@@ -33,6 +35,10 @@ class PipelineHandle:
         )
         self._launch = asyncio.create_task(self._begin(), name="wavepipe start")
         supervisor.track(self._launch)
+
+    def __del__(self) -> None:
+        if not self._reported:
+            self._supervisor.abandon()
 
     async def _begin(self) -> None:
         runs = list(self._supervisor.runs.values())
@@ -62,7 +68,12 @@ class PipelineHandle:
 
         With `drain`, only the sources stop, and the rest finish as at the end of a file.
         Cancelling this cuts the draining short, but still waits for the cleanups.
+        Called by one of the graph's own nodes, it waits for nothing.
         """
+        if any(run.is_caller for run in self._supervisor.runs.values()):
+            self._supervisor.stop(drain=drain)
+            await asyncio.sleep(0)
+            return
         try:
             if drain:
                 self._supervisor.stop(drain=True)
@@ -133,4 +144,5 @@ class PipelineHandle:
         if error is None:
             await self.wait()
         else:
+            self._reported = True
             error.add_note(f"The graph failed too: {failure}")

@@ -6,6 +6,7 @@ from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
+from .definitions import hint_for
 from .errors import AudioError, ChildFinishedError, ReceiveError, as_audio_error
 from .markers import EndOfStream
 from .node import Node, StopReason
@@ -13,6 +14,7 @@ from .stats import NodeState, NodeStats
 from .waiting import outlast
 
 GRACE_SECONDS = 1.0
+_INTERRUPTIONS = (asyncio.CancelledError, KeyboardInterrupt, SystemExit)
 
 
 class NodeRun:
@@ -39,8 +41,14 @@ class NodeRun:
         self._timer: asyncio.TimerHandle | None = None
         self._began: float | None = None
         self._ended: float | None = None
+        self._cleaning: asyncio.Task[None] | None = None
         self._work = self._spawn(self._set_up_and_process())
         self.task = self._spawn(self._supervise())
+
+    @property
+    def is_caller(self) -> bool:
+        """Whether the node's own code is running now, and so cannot wait for the node to end."""
+        return asyncio.current_task() in (self._work, self._cleaning)
 
     def cancel(self, reason: StopReason, *, end_stream: bool = False) -> None:
         """Interrupt setup or processing. The first reason stands."""
@@ -97,8 +105,9 @@ class NodeRun:
         self._close_output(reason)
         self._on_processed(self)
         self.settled.set()
+        self._cleaning = self._spawn(self._clean_up(reason))
         with suppress(asyncio.CancelledError):
-            await outlast(self._spawn(self._clean_up(reason)))
+            await outlast(self._cleaning)
         self.state = "failed" if self.reason is StopReason.FAILED else "finished"
 
     def _conclude(self) -> StopReason:
@@ -109,7 +118,7 @@ class NodeRun:
             return self.reason or StopReason.CHILD_FINISHED
         if isinstance(error, ReceiveError) and (self.reason or self._was_cut_off()):
             return self.reason or StopReason.CANCELLED
-        if not isinstance(error, Exception):
+        if isinstance(error, _INTERRUPTIONS):
             if self.reason is None and not self.task.cancelling():
                 # Nobody stopped it: it awaited something that was cancelled. The stream is cut.
                 self._fail(RuntimeError("its task was cancelled from outside the graph"))
@@ -130,15 +139,17 @@ class NodeRun:
             output.send_nowait(EndOfStream())
         output._close()
 
-    def _fail(self, error: Exception) -> None:
+    def _fail(self, error: BaseException) -> None:
         self.reason = StopReason.FAILED
-        self._on_failure(self, as_audio_error(error, self.node.name))
+        self._on_failure(self, as_audio_error(error, self.node.name, hint_for(self.node, error)))
 
     async def _clean_up(self, reason: StopReason) -> None:
         try:
             await self.node._wiring.worker.idle()
             await self.node.cleanup(reason)
-        except Exception as error:
+        except (*_INTERRUPTIONS, GeneratorExit):
+            raise
+        except BaseException as error:
             self._fail(error)
         finally:
             await self.node._wiring.worker.close()

@@ -4,9 +4,10 @@ import enum
 import itertools
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, ParamSpec, Protocol, Self, TypeAlias, TypeVar
+from typing import ClassVar, ParamSpec, Protocol, Self, TypeVar
 
 from .clock import Clock, SystemClock
+from .definitions import Role
 from .graph import Graph
 from .inputs import Inputs
 from .output import Control, Output
@@ -16,8 +17,6 @@ from .worker import Worker
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-Role: TypeAlias = Literal["source", "processor", "joiner", "sink", "any"]
 
 
 class StopReason(enum.Enum):
@@ -36,7 +35,10 @@ class StopReason(enum.Enum):
 
 
 class NodeLogic(Protocol):
-    """What a node does, apart from its wiring. `Node(logic)` puts one in a graph."""
+    """What a node does, apart from its wiring. `Node(logic)` puts one in a graph.
+
+    It may have an `async setup()` too.
+    """
 
     async def process(self, inputs: Inputs, output: Output) -> None: ...
 
@@ -75,6 +77,7 @@ class Node(Graph):
     name: str
     clock: Clock
     _wiring: Wiring
+    _plain_methods: ClassVar[tuple[str, ...]] = ("on_control", "counters")
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         # Wired here, so that a subclass that forgets `super().__init__()` still works.
@@ -85,11 +88,16 @@ class Node(Graph):
 
     def __init__(self, logic: NodeLogic | None = None) -> None:
         if logic is not None:
+            if isinstance(logic, type) or not all(
+                hasattr(logic, m) for m in ("process", "cleanup")
+            ):
+                raise TypeError(f"expected an object with process() and cleanup(), not {logic!r}")
             self._wiring.logic = logic
             self.name = type(logic).__name__
 
     # Nodes are told apart by identity, even when a subclass is a dataclass.
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
         cls.__eq__ = object.__eq__  # type: ignore[method-assign]
         cls.__hash__ = object.__hash__  # type: ignore[method-assign]
 
@@ -100,6 +108,8 @@ class Node(Graph):
 
     async def setup(self) -> None:
         """Open what the node needs. No audio flows until every node is set up."""
+        if setup := getattr(self._wiring.logic, "setup", None):
+            await setup()
 
     async def process(self, inputs: Inputs, output: Output) -> None:
         """Do the node's work. Stopping the graph cancels it; returning ends the stream."""

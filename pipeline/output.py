@@ -70,7 +70,11 @@ class Output:
 
         Every branch has the item before this waits, so cancelling it loses nothing.
         """
+        order = self._order
         self.send_nowait(item)
+        if order == self._order:
+            # Nothing was queued, so a source of empty chunks would never give up the loop.
+            await asyncio.sleep(0)
         for channel in self._children:
             if len(channel._queue) >= channel.capacity:
                 await self.wait_for_room()
@@ -131,7 +135,10 @@ class Output:
 
     def _send_marker(self, marker: SyncMarker) -> None:
         if not isinstance(marker, SyncMarker):
-            raise TypeError(f"expected an AudioChunk or a marker, not {type(marker).__name__}")
+            hint = "; send its item" if isinstance(marker, AudioSegment) else ""
+            raise TypeError(
+                f"expected an AudioChunk or a marker, not {type(marker).__name__}{hint}"
+            )
         if not self._order:
             self._put(TopZeroSync())
         if isinstance(marker, TopZeroSync):

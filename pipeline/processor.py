@@ -18,12 +18,13 @@ Items: TypeAlias = Item | Iterable[Item] | None
 class Processor(Node):
     """Write `transform`; markers are forwarded for you.
 
-    Each method returns a chunk or marker, several, or `None` for nothing. With `threaded`, they
-    run on the node's thread, on all that is queued at once.
+    Each method returns a chunk or marker, several, or `None` for nothing; `EndOfStream` ends the
+    stream early. With `threaded`, they run on the node's thread, on all that is queued at once.
     """
 
     role = "processor"
     threaded = False
+    _plain_methods = (*Node._plain_methods, "transform", "transform_marker", "finish", "reset")
     __batch_seconds = 0.0
 
     def transform(self, chunk: AudioChunk) -> Items:
@@ -68,6 +69,8 @@ class Processor(Node):
             else:
                 for each in _as_list(result):
                     await output.send(each)
+                    if output._ended:
+                        return
 
     async def __process_batches(self, channel: Channel, output: Output) -> None:
         flushes = 0
@@ -79,6 +82,8 @@ class Processor(Node):
             for item in results:
                 self.__batch_seconds -= _seconds(item)
                 await output.send(item)
+                if output._ended:
+                    return
 
     @property
     def buffered_seconds(self) -> float:
@@ -89,6 +94,8 @@ class Processor(Node):
         results = _as_list(self.reset()) if jumped else []
         for segment in segments:
             results += _as_list(self.__handle(segment.item))
+            if results and type(results[-1]) is EndOfStream:
+                break
         return results
 
     def __handle(self, item: Item) -> Items:
@@ -112,5 +119,5 @@ def _as_list(items: Items) -> list[Item]:
     if isinstance(items, AudioChunk | SyncMarker):
         return [items]
     if hasattr(items, "dtype"):
-        raise TypeError("return an AudioChunk, not an array; or use MapNode, which takes arrays")
+        raise TypeError("return chunk.with_samples(array), not an array; or use MapNode")
     return list(items)

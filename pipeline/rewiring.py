@@ -86,9 +86,9 @@ async def remove_branch(supervisor: Supervisor, upstream: Graph, downstream: Gra
     for edge in edges:
         supervisor.release(edge)
     idle = _left_idle(edges)
-    tasks = [supervisor.runs[node].task for node in idle if node in supervisor.runs]
-    if tasks:
-        await asyncio.wait(tasks)
+    runs = [supervisor.runs[node] for node in idle if node in supervisor.runs]
+    if runs and not any(run.is_caller for run in runs):
+        await asyncio.wait([run.task for run in runs])
     supervisor.transient.update(idle)
     for edge in edges:
         edge.unlink()

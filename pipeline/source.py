@@ -1,5 +1,6 @@
 """The base of nodes that make audio."""
 
+import inspect
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
@@ -22,6 +23,11 @@ class Source(Node):
         raise NotImplementedError(f"{type(self).__name__} must define generate()")
 
     async def process(self, inputs: Inputs, output: Output) -> None:
-        async with aclosing(self.generate()) as items:
+        items = self.generate()
+        if not hasattr(items, "aclose"):
+            if inspect.iscoroutine(items):
+                items.close()
+            raise TypeError("generate() must be an `async def` that yields")
+        async with aclosing(items):
             async for item in items:
                 await output.send(item)

@@ -31,6 +31,7 @@ class Supervisor:
         self.trials: dict[Node, list[AudioError]] = {}
         """Nodes still being added. Their failure is the adder's, not the graph's."""
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._abandoned = False
 
     def add(self, nodes: Sequence[Node]) -> None:
         """Give each node a unique name and a task, which waits for `set_up`."""
@@ -80,6 +81,12 @@ class Supervisor:
             else:
                 run.cancel(StopReason.CANCELLED, end_stream=drain)
 
+    def abandon(self) -> None:
+        """The handle is gone, so a failure can reach nobody but the log."""
+        self._abandoned = True
+        if self.error is not None:
+            logger.error("a graph that nobody waited for failed: %s", self.error)
+
     def forget(self, node: Node) -> None:
         run = self.runs.get(node)
         if node in self.transient and run is not None and run.task.done():
@@ -116,6 +123,8 @@ class Supervisor:
         else:
             self.error = _fatal(error, lost)
             self.stopping, lost = True, list(self.runs)
+            if self._abandoned:
+                self.abandon()
         for node in lost:
             self.runs[node].wind_down()
 

@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
 from .channel import DEFAULT_CAPACITY, Channel, Overflow
+from .definitions import check_definition
 from .errors import GraphError
 from .requirements import TypeRequirement, check_compatibility
 
@@ -19,6 +20,14 @@ class EdgeOptions:
     optional: bool = False
     overflow: Overflow = "block"
     capacity: int = DEFAULT_CAPACITY
+
+    def over(self, other: "EdgeOptions") -> "EdgeOptions":
+        """These options, with `other`'s where they are left at their defaults."""
+        return EdgeOptions(
+            self.optional or other.optional,
+            other.overflow if self.overflow == "block" else self.overflow,
+            other.capacity if self.capacity == DEFAULT_CAPACITY else self.capacity,
+        )
 
 
 @dataclass(eq=False)
@@ -45,13 +54,15 @@ def link(edges: Sequence[Edge]) -> None:
             _check_edge(edge.parent, edge.child)
             edge.parent._wiring.edges_out.append(edge)
             edge.child._wiring.edges_in.append(edge)
-    except GraphError:
+    except (GraphError, TypeError):
         for edge in edges:
             edge.unlink()
         raise
 
 
 def _check_edge(parent: "Node", child: "Node") -> None:
+    check_definition(parent)
+    check_definition(child)
     if parent.role == "sink":
         raise GraphError(f"{parent.name} is a sink, so it cannot feed {child.name}")
     if child.role == "source":

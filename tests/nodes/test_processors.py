@@ -213,3 +213,24 @@ async def test_the_timer_stands_still_in_a_pause_and_starts_afresh_after_a_flush
         feed.output.control(wp.Control.FLUSH)
         await clock.advance(0.05)
         assert heard(sink) == pytest.approx(2.1 + 1.1)
+
+
+async def test_the_timer_paces_a_long_chunk_and_drops_its_rest_at_a_flush():
+    clock, feed, sink = FakeClock(), Feed(), wp.AudioSink()
+    feed.put(wp.AudioChunk(ramp(60 * 8000), 8000))
+    async with (feed | wp.TimerNode(1) | sink).start(clock=clock):
+        await clock.advance(1.99)
+        assert np.array_equal(sink.samples, ramp(3 * 8000))
+        assert feed.output.pending_seconds == pytest.approx(57)
+        feed.output.control(wp.Control.FLUSH)
+        feed.put(wp.AudioChunk(ramp(100), 8000))
+        await clock.advance(0.1)
+    assert np.array_equal(sink.samples[3 * 8000 :], ramp(100))
+
+
+async def test_one_graphs_segments_can_feed_another():
+    segments = RampSource(5000).iter_segments()
+    sink = await through(wp.IterableSource(segments), wp.ChannelMapNode(np.array([1, 0])))
+    assert np.array_equal(sink.samples, ramp(5000)[:, ::-1])
+    with pytest.raises(TypeError, match="call it first"):
+        wp.IterableSource(RampSource().iter_segments)

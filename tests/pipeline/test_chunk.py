@@ -1,4 +1,5 @@
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_big_endian_samples_read_as_their_values():
         (np.zeros(4, np.int64), {}, "not int64"),
         (np.zeros((2, 2, 2)), {}, r"\(frames, channels\)"),
         (np.zeros((4, 0)), {}, "channels, not 0"),
-        (np.zeros((2, 48_000)), {}, "channels, not 48000"),
+        (np.zeros((2, 48_000)), {}, r"not \(2, 48000\); transpose"),
         (np.zeros(4), {"rate": 0}, "rate"),
         (np.zeros(4), {"rate": 44.1}, "rate"),
         (np.zeros(4), {"layout": ("FL", "FR")}, "does not fit"),
@@ -76,3 +77,36 @@ def test_time_does_not_drift_over_a_month_of_changing_rates():
             timeline.advance(1200 * rate - 1, rate)
             timeline.advance(1, rate)
     assert timeline.seconds == 30 * 24 * 3600
+
+
+@pytest.mark.parametrize("kind", SampleType)
+def test_other_samples_keep_the_type_layout_and_pending_gain(kind):
+    samples = ramp(10, 2, kind)
+    chunk = AudioChunk(samples, 8000, sample_type=kind, layout=("SL", "SR"), gain_db=-3)
+    other = chunk.with_samples(chunk.samples[::-1])
+    assert (other.format, other.gain_db) == (chunk.format, -3)
+    assert np.array_equal(other.samples, samples[::-1])
+    assert chunk.with_samples(samples[:, 0]).layout == ("FC",)
+
+
+def test_other_samples_on_another_scale_are_refused():
+    chunk = AudioChunk(ramp(10), 8000)
+    with pytest.raises(wp.FormatError, match=r"I16 chunk cannot take float64.*to_float"):
+        chunk.with_samples(chunk.samples * 0.5)
+    with pytest.raises(wp.FormatError, match="F32 chunk cannot take int16"):
+        chunk.to_float().with_samples(chunk.samples)
+
+
+def test_a_pickled_chunk_is_still_read_only():
+    chunk = AudioChunk(ramp(10), 8000, gain_db=-3)
+    copy = pickle.loads(pickle.dumps(chunk))
+    assert (copy.format, copy.gain_db, copy.samples.flags.writeable) == (chunk.format, -3, False)
+    assert np.array_equal(copy.samples, chunk.samples)
+
+
+@pytest.mark.parametrize("frames", [0, -1, 2.5])
+def test_a_chunk_size_that_would_lose_the_audio_is_refused(frames):
+    with pytest.raises(ValueError, match="whole number of frames"):
+        AudioChunk(ramp(10), 8000).split(frames)
+    with pytest.raises(ValueError, match="whole number of frames"):
+        wp.ArraySource(ramp(10), 8000, chunk_frames=frames)

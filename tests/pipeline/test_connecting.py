@@ -135,3 +135,17 @@ async def test_logic_runs_in_a_plain_node():
     await (RampSource(10) | wp.Node(logic) | sink).run()
     assert (len(sink.samples), logic.reason) == (20, wp.StopReason.COMPLETED)
     check_stream(sink.segments)
+
+
+async def test_a_branch_inside_a_branch_keeps_its_own_options():
+    inner = wp.Branch(wp.AudioSink(), capacity=2)
+    outer = wp.Branch([inner, wp.AudioSink()], overflow="drop_oldest")
+    async with (RampSource(24_000) | outer).start() as handle:
+        await handle.wait()
+    edges = handle.stats().edges
+    assert [edge.capacity for edge in edges] == [2, 16]
+
+
+async def test_a_graph_that_ends_in_a_sink_cannot_be_iterated():
+    with pytest.raises(wp.GraphError, match="from RampSource to AudioSink> ends in a sink"):
+        await anext(aiter(RampSource() | wp.AudioSink()))
