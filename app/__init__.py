@@ -11,8 +11,10 @@ if TYPE_CHECKING:
         DeviceError,
         DeviceSink,
         DeviceSource,
+        DeviceWatcher,
         DuplexDevice,
         NoDeviceError,
+        Router,
     )
     from .media import TrackCache
     from .nodes import (
@@ -121,6 +123,7 @@ __all__ = [
     "DeviceError",
     "DeviceSink",
     "DeviceSource",
+    "DeviceWatcher",
     "DuplexDevice",
     "EdgeStats",
     "EncoderOptions",
@@ -164,6 +167,7 @@ __all__ = [
     "Processor",
     "ReceiveError",
     "ResamplingNode",
+    "Router",
     "SampleType",
     "SamplerPatch",
     "SendError",

@@ -1,5 +1,6 @@
 """Sound cards, audio servers and MIDI ports."""
 
+from .backends.custom import register_backend
 from .config import Config, ErrorBehavior, MidiConfig, RunOptions
 from .duplex import DuplexDevice
 from .enumeration import (
@@ -41,6 +42,8 @@ from .model import (
 )
 from .player import Player
 from .recorder import Capture, Recorder
+from .route import Route
+from .router import Router
 from .sink import DeviceSink
 from .source import DeviceSource
 from .stream import DeviceStream, run
@@ -81,6 +84,8 @@ __all__ = [
     "ProcessHandler",
     "ProcessInfo",
     "Recorder",
+    "Route",
+    "Router",
     "RunOptions",
     "StreamError",
     "StreamInfo",
@@ -94,6 +99,7 @@ __all__ = [
     "enumerate_midi_backend",
     "estimated_latency",
     "find_preferred_audio_backend",
+    "register_backend",
     "run",
     "sample_rate",
 ]

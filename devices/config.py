@@ -25,9 +25,9 @@ class MidiConfig:
     out_devices: Sequence[str] | None = ()
 
     def __post_init__(self) -> None:
-        _tidy_text(self, "backend", fold=True)
-        _tidy_names(self, "in_devices", MAX_MIDI_PORTS)
-        _tidy_names(self, "out_devices", MAX_MIDI_PORTS)
+        tidy_text(self, "backend", fold=True)
+        tidy_names(self, "in_devices", MAX_MIDI_PORTS)
+        tidy_names(self, "out_devices", MAX_MIDI_PORTS)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -48,10 +48,10 @@ class Config:
     midi: MidiConfig | None = None
 
     def __post_init__(self) -> None:
-        _tidy_text(self, "backend", fold=True)
-        _tidy_text(self, "device")
-        _tidy_names(self, "in_ports", MAX_CHANNELS)
-        _tidy_names(self, "out_ports", MAX_CHANNELS)
+        tidy_text(self, "backend", fold=True)
+        tidy_text(self, "device")
+        tidy_names(self, "in_ports", MAX_CHANNELS)
+        tidy_names(self, "out_ports", MAX_CHANNELS)
         _check_count(self, "sample_rate", MAX_RATE, optional=True)
         _check_count(self, "buffer_frames", MAX_BUFFER_FRAMES, optional=True)
         _check_count(self, "max_buffer_frames", MAX_BUFFER_FRAMES)
@@ -110,6 +110,11 @@ class RunOptions:
     error_behavior: ErrorBehavior = field(default_factory=ErrorBehavior)
     handler_latency_blocks: int | None = None
     """How far a Python handler runs from the callback. By default 20 ms, and 2 blocks or more."""
+    on_device_loss: Literal["default", "wait", "fail"] | None = None
+    """Play on the default until the device is back, wait for it, or end the stream.
+
+    `None` is "default" for a `DeviceSink`'s own stream, and else "fail".
+    """
 
     def __post_init__(self) -> None:
         name = self.application_name
@@ -117,6 +122,8 @@ class RunOptions:
             raise ValueError(
                 f"application_name must be 1 to {MAX_NAME_BYTES} bytes with no colon, not {name!r}"
             )
+        if (policy := self.on_device_loss) not in (None, "default", "wait", "fail"):
+            raise ValueError(f"on_device_loss must be 'default', 'wait' or 'fail', not {policy!r}")
         _check_count(self, "midi_buffer_size", 65_536)
         _check_count(self, "handler_latency_blocks", 256, optional=True)
 
@@ -125,7 +132,7 @@ def _is_name(value: object) -> bool:
     return isinstance(value, str) and bool(value.strip()) and "\0" not in value
 
 
-def _tidy_text(owner: object, key: str, *, fold: bool = False) -> None:
+def tidy_text(owner: object, key: str, *, fold: bool = False) -> None:
     value = getattr(owner, key)
     if value is not None and not _is_name(value):
         raise ValueError(f"{key} must be a name, not {value!r}")
@@ -133,7 +140,7 @@ def _tidy_text(owner: object, key: str, *, fold: bool = False) -> None:
         object.__setattr__(owner, key, value.strip().lower())
 
 
-def _tidy_names(owner: object, key: str, limit: int) -> None:
+def tidy_names(owner: object, key: str, limit: int) -> None:
     names = getattr(owner, key)
     if names is None:
         return

@@ -27,17 +27,17 @@ _MARKS = {
 
 def load(path: Path) -> Config:
     try:
-        table = _read(path)
-        _check_version(table.pop("version", VERSION))
+        table = read_table(path)
+        check_version(table.pop("version", VERSION))
         if "midi" in table:
             if not isinstance(table["midi"], dict):
                 raise ValueError("midi must be a table: [midi]")
-            midi = table["midi"] = MidiConfig(**_known(table["midi"], MidiConfig, "midi."))
+            midi = table["midi"] = MidiConfig(**known(table["midi"], MidiConfig, "midi."))
             _check_backend(midi.backend, MIDI_BACKEND_NAMES)
-        config = Config(**_known(table, Config))
+        config = Config(**known(table, Config))
         _check_backend(config.backend, [*AUDIO_BACKEND_NAMES, *audio_backends()])
     except (OSError, ValueError) as error:
-        raise _failure(path, error) from error
+        raise failure(path, error) from error
     return config
 
 
@@ -49,18 +49,18 @@ def save(config: Config, path: Path) -> None:
     try:
         version = VERSION
         with suppress(OSError, ValueError):
-            version = _read(path).get("version", VERSION)
-        _check_version(version)
-        _replace(Path(os.path.realpath(path)), text.encode())
+            version = read_table(path).get("version", VERSION)
+        check_version(version)
+        replace_file(Path(os.path.realpath(path)), text.encode())
     except (OSError, ValueError) as error:
-        raise _failure(path, error) from error
+        raise failure(path, error) from error
 
 
-def _failure(path: Path, error: Exception) -> ConfigError:
+def failure(path: Path, error: Exception) -> ConfigError:
     return ConfigError(f"{path}: {getattr(error, 'strerror', None) or error}")
 
 
-def _replace(path: Path, data: bytes) -> None:
+def replace_file(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     try:
@@ -75,7 +75,7 @@ def _replace(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_table(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -101,14 +101,14 @@ def _decode(data: bytes) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _check_version(version: object) -> None:
+def check_version(version: object) -> None:
     if type(version) is not int or version < 1:
         raise ValueError(f"version must be {VERSION}, not {version!r}")
     if version > VERSION:
         raise ValueError(f"it has version {version}, and this wavepipe knows {VERSION}; upgrade")
 
 
-def _known(table: dict[str, Any], kind: type[Any], prefix: str = "") -> dict[str, Any]:
+def known(table: dict[str, Any], kind: type[Any], prefix: str = "") -> dict[str, Any]:
     keys = [each.name for each in fields(kind)]
     for key in table:
         if key not in keys:

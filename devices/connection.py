@@ -6,15 +6,37 @@ from dataclasses import replace
 
 from ._core import Engine
 from .backends import audio_backends
-from .backends.base import Driver
+from .backends.base import Driver, DriverState, play_out
+from .backends.sharing import open_driver
 from .config import Config, ErrorBehavior, MidiConfig, RunOptions
-from .enumeration import enumerate_audio_backend, make_plan, plan_midi
-from .errors import ConfigError
+from .enumeration import enumerate_audio_backend, plan_midi
+from .errors import ConfigError, DeviceError
+from .inventory import Inventory, Presence, inventory_of, new_id
 from .matching import find_device
 from .model import StreamInfo
 from .plan import MidiPlan, Plan, Planner, buffer_size_problem
+from .volumes import Volumes
 
 _HANDLER_LATENCY_SECONDS = 0.02
+
+
+class _NoDriver(Driver):
+    """Stands in while a stream has no device."""
+
+    def __init__(self, state: DriverState, last: Driver, plan: Plan) -> None:
+        self._state, self._serves_midi = state, last.serves_midi(plan)
+
+    def serves_midi(self, plan: Plan) -> bool:
+        return self._serves_midi
+
+    def refresh(self) -> DriverState:
+        return self._state
+
+    def change(self, plan: Plan) -> None:
+        raise DeviceError("the stream's device is away")
+
+    def close(self) -> None:
+        pass
 
 
 class Connection:
@@ -29,22 +51,81 @@ class Connection:
         self._options = options
         self._has_python_handler = has_python_handler
         self._midi = RtMidiLink(self.engine, options.application_name)
-        self._is_open = False
+        self.id = new_id()
+        self.volumes = Volumes(self.engine)
+        self.is_attached = self.is_clock_only = False
+        self._state = DriverState(buffer_frames=0)
+        self._inventory: Inventory | None = None
+        self._devices: tuple[str | None, str | None] = None, None
 
-    def open(self, config: Config, needs: str) -> list[str]:
-        """Start the device. Returns a note for each fallback."""
-        planner = Planner(self._options)
-        plan = self.plan = make_plan(config, planner, needs)
-        self.engine.rate = plan.sample_rate
+    def open(self, plan: Plan) -> None:
+        self.plan = plan
+        self.engine.holding = 1  # so that the first block has its volumes
+        self._attach(plan)
+        self.engine.holding = 0
+        if self.polls_midi:
+            self._midi.change(plan.midi)
+
+    def relocate(self, plan: Plan) -> None:
+        """Go over to another device, where the engine goes on once it is no longer held.
+
+        What the old device was given is heard first. If this raises, there may be no device.
+        """
+        old, polled_midi = self.plan, self.polls_midi
+        if self.is_attached and plan.backend == old.backend and self.driver.move(plan):
+            self.plan = plan
+            self.place_volumes()
+            return
+        if self.is_attached:
+            self.engine.holding = 1
+            play_out(self._state, old.sample_rate)
+            self.detach()
+        self._attach(plan)
+        if self.polls_midi != polled_midi:
+            self._midi.change(plan.midi if self.polls_midi else MidiPlan())
+
+    def detach(self) -> None:
+        """Let go of the device. The engine stands still, and keeps all that is queued."""
+        self.engine.holding = 1
+        if self.is_attached:
+            driver, self.driver = self.driver, _NoDriver(self._state, self.driver, self.plan)
+            self.is_attached = False
+            self.announce(None, None)
+            driver.close()
+        self.engine.lost = 0
+
+    def place_volumes(self) -> None:
+        self.volumes.place(self.plan, self.driver)
+        self.announce(*self._devices)
+
+    def announce(self, in_device: str | None, out_device: str | None) -> None:
+        """Tell the snapshots which devices the stream is on."""
+        inventory = inventory_of(audio_backends()[self.plan.backend])
+        if self._inventory not in (None, inventory):
+            self._withdraw()
+        self._inventory, self._devices = inventory, (in_device, out_device)
+        name, token = self.plan.application_name, self.driver.token
+        inventory.enter(self.id, Presence(name, *self._devices, token, self.volumes.as_seen))
+
+    def _withdraw(self) -> None:
+        if self._inventory is not None:
+            self._inventory.leave(self.id)
+
+    def _attach(self, plan: Plan) -> None:
         inputs = {*plan.in_ports} & {*plan.device.in_ports}
         outputs = {*plan.out_ports} & {*plan.device.out_ports}
         # With no audio to carry, as for MIDI alone, only JACK has a clock to offer.
-        backend = plan.backend if inputs or outputs or plan.backend == "jack" else "null"
-        self.driver = audio_backends()[backend].open(plan, self.engine)
-        self._is_open = True
-        if self.polls_midi:
-            self._midi.change(plan.midi)
-        return planner.notes
+        self.is_clock_only = not (inputs or outputs or plan.backend == "jack")
+        backend = audio_backends()["null" if self.is_clock_only else plan.backend]
+        self.engine.rate, self.engine.lost = plan.sample_rate, 0
+        self.driver = open_driver(backend, plan, self.engine)
+        self.plan, self.is_attached = plan, True
+        try:
+            self._state = self.driver.refresh()
+            self.place_volumes()
+        except DeviceError:
+            self.detach()
+            raise
 
     @property
     def polls_midi(self) -> bool:
@@ -52,7 +133,8 @@ class Connection:
 
     def refresh(self) -> tuple[StreamInfo, frozenset[str]]:
         """The stream's info, and the ports and MIDI devices that are away."""
-        plan, state = self.plan, self.driver.refresh()
+        plan = self.plan
+        state = self._state = self.driver.refresh()
         blocks = self._options.handler_latency_blocks or max(
             2, math.ceil(_HANDLER_LATENCY_SECONDS * plan.sample_rate / state.buffer_frames)
         )
@@ -64,7 +146,7 @@ class Connection:
             buffer_frames=state.buffer_frames,
             fixed_buffer_size=state.fixed_buffer_size,
             in_ports=plan.in_ports,
-            out_ports=plan.out_ports,
+            out_ports=plan.out_ports[: plan.channels],
             midi_backend=plan.midi.backend,
             midi_in_devices=plan.midi.in_devices,
             midi_out_devices=plan.midi.out_devices,
@@ -87,7 +169,8 @@ class Connection:
         if out_ports is not None:
             ports = planner.ports("output", wanted.out_ports, device, virtual)
             plan = replace(plan, out_ports=ports)
-        return plan
+        keeps_sends = out_ports is None and plan.out_ports
+        return plan if keeps_sends else replace(plan, sends=())
 
     def with_buffer_size(self, frames: int) -> Plan:
         if problem := buffer_size_problem(frames, self.plan.device):
@@ -113,11 +196,13 @@ class Connection:
             self._midi.change(plan.midi)
         elif plan != self.plan:
             self.driver.change(plan)
+            self.volumes.place(plan, self.driver)
         self.plan = plan
 
     def close(self) -> None:
+        self._withdraw()
         try:
-            if self._is_open:
+            if self.is_attached:
                 self.driver.close()
         finally:
             self._midi.close()

@@ -6,6 +6,7 @@ from typing import Self, TypeAlias
 
 from .config import Config, RunOptions
 from .errors import DeviceError
+from .following import Wishes
 from .handlers import AnyErrorHandler
 from .stream import DeviceStream
 
@@ -26,7 +27,7 @@ class DuplexDevice:
         self._config = config or Config()
         self._options = options or RunOptions()
         self._error_handler = error_handler
-        self._needs = ""
+        self._needs, self._wishes = "", Wishes()
         self._stream: DeviceStream | None = None
         self._users = 0
         self._opening = asyncio.Lock()
@@ -42,7 +43,12 @@ class DuplexDevice:
         async with self._opening:
             if self._stream is None:
                 self._stream = await DeviceStream(
-                    self._config, self._options, None, self._error_handler, self._needs
+                    self._config,
+                    self._options,
+                    None,
+                    self._error_handler,
+                    self._needs,
+                    self._wishes,
                 )
             self._users += 1
         return self
@@ -67,14 +73,17 @@ class Lease:
         options: RunOptions | None,
         error_handler: AnyErrorHandler | None,
     ) -> None:
+        self.is_own, self.wishes = isinstance(target, Config | None), Wishes()
         if isinstance(target, Config | None):
             config = target or Config()
             if side == "input":
                 config = replace(config, out_ports=(), midi=None)
             else:
                 config = replace(config, in_ports=(), midi=None)
+                options = options or RunOptions()
+                options = replace(options, on_device_loss=options.on_device_loss or "default")
             target = DuplexDevice(config, options=options, error_handler=error_handler)
-            target._needs = side
+            target._needs, target._wishes = side, self.wishes
         elif not isinstance(target, DuplexDevice | DeviceStream):
             raise TypeError(f"expected a Config, such as Config(device={target!r})")
         elif options is not None or error_handler is not None:

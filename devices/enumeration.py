@@ -3,6 +3,7 @@
 These calls ask the servers, so they block for some milliseconds. None starts a server.
 """
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -137,7 +138,9 @@ def _plan_audio(config: Config, planner: Planner, needs: str) -> Plan:
 
 
 def _real_backends() -> Iterator[AudioBackendInfo]:
-    return (enumerate_audio_backend(name) for name in audio_backends() if name != "null")
+    """Those that are tried unasked: not `null`, nor any that was registered after it."""
+    names = itertools.takewhile(lambda name: name != "null", list(audio_backends()))
+    return map(enumerate_audio_backend, names)
 
 
 def plan_midi(config: MidiConfig, planner: Planner, audio_backend: str) -> MidiPlan:

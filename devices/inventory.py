@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .backends.base import Backend, HostStream, Scan
+from .backends.sharing import rate_in_use
 from .model import AudioBackendInfo, AudioDeviceInfo, StreamState
 from .positions import guess_positions
 
@@ -66,7 +67,7 @@ class Inventory:
         lives = [(each.key, scan.instances.get(each.key)) for each in info.devices]
         self._ids = {life: self._ids.get(life) or new_id() for life in lives}
         ids = {key: number for (key, _), number in self._ids.items()}
-        devices = {each.key: _complete(each, ids[each.key]) for each in info.devices}
+        devices = {each.key: _complete(each, ids[each.key], info.name) for each in info.devices}
         default = devices.get(info.default_device.key) if info.default_device else None
         default_input, default_output = scan.defaults or (
             default.key if default and default.in_ports else None,
@@ -92,12 +93,13 @@ class Inventory:
         )
 
 
-def _complete(device: AudioDeviceInfo, number: int) -> AudioDeviceInfo:
+def _complete(device: AudioDeviceInfo, number: int, backend: str) -> AudioDeviceInfo:
     inputs = guess_positions(len(device.in_ports), device.default_input_layout)
     outputs = guess_positions(len(device.out_ports), device.default_output_layout)
     return replace(
         device,
         id=number,
+        default_sample_rate=rate_in_use(backend, device.key) or device.default_sample_rate,
         in_positions=device.in_positions or inputs,
         out_positions=device.out_positions or outputs,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from wavepipe.pipeline.dsp import linear_to_db
 
 from ._core import Engine
+from .model import SILENCE_DB
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,3 +27,9 @@ def read_levels(engine: Engine, ports: int, *, output: bool) -> tuple[PortLevel,
         PortLevel(linear_to_db(peak), linear_to_db(math.sqrt(square)), linear_to_db(highest), clips)
         for peak, square, highest, clips in readings
     )
+
+
+def with_gain(level: PortLevel, db: float) -> PortLevel:
+    """The level after a volume that the host applies."""
+    db = -math.inf if db <= SILENCE_DB else db
+    return PortLevel(level.peak_db + db, level.rms_db + db, level.max_peak_db + db, level.clips)

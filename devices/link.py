@@ -10,6 +10,7 @@ from .errors import DeviceError, FatalStreamError, StreamError
 from .model import StreamInfo
 
 _SHORTEST_NAP_SECONDS = 0.001
+_HELD_NAP_SECONDS = 0.1
 _PATIENCE_SECONDS = 0.3
 _MAX_EVENTS = 1024
 
@@ -41,7 +42,8 @@ class Link:
         self.check()
         loop = asyncio.get_running_loop()
         sleeper = loop.create_future()
-        seconds = max(_SHORTEST_NAP_SECONDS, frames / self.info.sample_rate)
+        shortest = _HELD_NAP_SECONDS if self.engine.holding else _SHORTEST_NAP_SECONDS
+        seconds = max(shortest, frames / self.info.sample_rate)
         timer = loop.call_later(seconds, _finish, sleeper)
         self._sleepers.add(sleeper)
         try:
@@ -62,6 +64,8 @@ class Link:
 
     async def wait_briefly(self, frames: int) -> None:
         """Let `frames` pass, but give up on a device that has stalled: for use while closing."""
+        if self.engine.holding:
+            return
         with suppress(TimeoutError, DeviceError):
             async with asyncio.timeout(frames / self.info.sample_rate + _PATIENCE_SECONDS):
                 await self.wait_for_frame(self.engine.frame + frames)

@@ -8,6 +8,7 @@ from .config import Config, MidiConfig, OnMissing, RunOptions
 from .errors import ConfigError, DeviceError, NoDeviceError
 from .matching import describe_device, find_device, find_port
 from .model import AudioBackendInfo, AudioDeviceInfo, MidiBackendInfo
+from .positions import Send
 
 VIRTUAL = "virtual:"
 """Before a name, asks for a port of our own that others can connect to."""
@@ -34,6 +35,20 @@ class Plan:
     max_buffer_frames: int
     application_name: str
     midi: MidiPlan = MidiPlan()
+    sends: tuple[Send, ...] = ()
+    """What each output carries or, with none, each input. Empty for a channel to each port."""
+    movable: bool = False
+    """Whether the server may move that side to another device."""
+    follows_default: bool = False
+
+    @property
+    def channel_sends(self) -> tuple[Send, ...]:
+        return self.sends or tuple(map(Send, range(len(self.out_ports or self.in_ports))))
+
+    @property
+    def channels(self) -> int:
+        """Ports past this many only repeat a channel."""
+        return len({send.channel for send in self.channel_sends})
 
     @property
     def block_frames(self) -> int:

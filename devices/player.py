@@ -172,6 +172,12 @@ class Player:
                 link.pollers.remove(self._report_underruns)
             self._report_underruns()
 
+    def _take_back(self) -> Samples:
+        """Empty the ring. Only while the engine is held, since the callback is its reader."""
+        lane = self._lane
+        lane.read(lane.discard_until - lane.read_position)
+        return np.frombuffer(lane.read(self.capacity_frames), np.float32).reshape(-1, self.channels)
+
     async def _wait_for_room(self, frames: int) -> None:
         # Waking for an eighth of the ring at a time keeps playback cheap.
         wanted = min(frames, self.capacity_frames // 8)

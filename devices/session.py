@@ -1,6 +1,7 @@
 """A stream's life on the event loop: opening, watching the device, and closing."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -9,13 +10,16 @@ from wavepipe.pipeline.worker import Worker
 
 from .config import Config, RunOptions
 from .connection import Connection
+from .enumeration import enumerate_audio_backend
 from .errors import DeviceError, FallbackNotice, FatalStreamError, PortNotice, XrunError
+from .following import Follower, Wishes
 from .handler_thread import HandlerThread
 from .handlers import AnyErrorHandler, AnyProcessHandler, NativeHandler
 from .link import Link
 from .midi import MidiPorts
 from .plan import Plan
 from .reporting import Reporter, logger
+from .route import Route
 
 _TICK_SECONDS = 0.05
 _TICKS_BETWEEN_SEARCHES = 10
@@ -31,22 +35,26 @@ class Session:
         options: RunOptions,
         handler: AnyProcessHandler | None,
         error_handler: AnyErrorHandler | None,
+        wishes: Wishes,
     ) -> None:
         self._options, self._handler = options, handler
         self._is_python = handler is not None and not isinstance(handler, NativeHandler)
         self.connection = Connection(options, has_python_handler=self._is_python)
+        self.follower = Follower(self.connection, options, wishes)
         self._reporter = Reporter(error_handler)
         self._worker = Worker()
         self._thread: HandlerThread | None = None
         self.absent: frozenset[str] = frozenset()
         self._changing = asyncio.Lock()
-        self._closing = asyncio.Event()
+        self._closing = False
+        self._followed_at = 0.0
+        self._nudged = asyncio.Event()
         self.task: asyncio.Task[None] | None = None
 
     async def open(self, config: Config, needs: str) -> None:
         engine = self.connection.engine
         try:
-            notes = await self._worker.submit(self.connection.open, config, needs)
+            notes = await self._worker.submit(self.follower.open, config, needs)
             changes = engine.changes
             info, self.absent = await self._worker.submit(self.connection.refresh)
             self.link = Link(engine, info)
@@ -64,8 +72,13 @@ class Session:
             raise
         self.task = asyncio.create_task(self._live(changes), name="wavepipe stream")
 
+    def nudge(self) -> None:
+        """Do not wait for the next tick."""
+        self._nudged.set()
+
     async def close(self) -> None:
-        self._closing.set()
+        self._closing = True
+        self.nudge()
         if self.task is not None:
             await outlast(self.task)
 
@@ -77,16 +90,50 @@ class Session:
         async def apply(plan: Plan) -> None:
             if release:
                 await self.midi.release()
-            await self._worker.submit(self.connection.change, plan, resize=resize)
+            await self._worker.submit(self.follower.change, plan, resize=resize)
             await self._refresh()
 
         async with self._changing:
-            if self._closing.is_set():
-                self.link.check()
-                raise DeviceError("the stream is closed")
+            self._check_open()
             applying = asyncio.ensure_future(apply(await self._worker.submit(make_plan)))
             await outlast(applying)
             applying.result()
+
+    async def reroute(self, action: Callable[[], None]) -> None:
+        """Run one of the follower's methods. It is carried through even if cancelled."""
+
+        async def apply() -> None:
+            try:
+                await self._worker.submit(action)
+            finally:
+                # Also after a failure, which may have cost the stream its old device.
+                await self._follow()
+
+        async with self._changing:
+            self._check_open()
+            applying = asyncio.ensure_future(apply())
+            await outlast(applying)
+            applying.result()
+
+    async def move_by_id(self, backend: str, device_id: int) -> bool:
+        moved = False
+
+        def move() -> None:
+            nonlocal moved
+            # Looked up afresh: the device may have gone, or gone and come back.
+            for device in enumerate_audio_backend(backend).devices:
+                if device.id == device_id:
+                    self.follower.move(Route(backend=backend, device=device.key))
+                    moved = True
+
+        if not self._closing:
+            await self.reroute(move)
+        return moved
+
+    def _check_open(self) -> None:
+        if self._closing:
+            self.link.check()
+            raise DeviceError("the stream is closed")
 
     async def _live(self, changes: int) -> None:
         link = self.link
@@ -95,35 +142,72 @@ class Session:
         except FatalStreamError as error:
             link.error = error
         finally:
-            self._closing.set()
+            self._closing = True
             link.wake()
             await outlast(asyncio.ensure_future(self._wind_down()))
 
     async def _watch(self, changes: int) -> None:
-        link, engine, driver = self.link, self.link.engine, self.connection.driver
+        link, engine, connection = self.link, self.link.engine, self.connection
         frame, xruns, ticks, stalled_ticks = engine.frame, engine.xruns, 0, 0
         while True:
             self._deliver()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_TICK_SECONDS):
-                    await self._closing.wait()
-            if self._closing.is_set():
+            ticked = await self._tick()
+            if self._closing:
                 return
+            connection.driver.poll()
             # Ticks, not seconds: a machine that was suspended has not lost its device.
-            ticks, stalled_ticks = ticks + 1, stalled_ticks + 1 if engine.frame == frame else 0
+            is_stalled = engine.frame == frame and not engine.holding
+            ticks, stalled_ticks = ticks + ticked, stalled_ticks + ticked if is_stalled else 0
             frame = engine.frame
-            patience = driver.stall_seconds if frame else _FIRST_BLOCK_SECONDS
+            patience = connection.driver.stall_seconds if frame else _FIRST_BLOCK_SECONDS
             patience += link.info.buffer_frames / link.info.sample_rate
             if engine.lost or stalled_ticks * _TICK_SECONDS > patience:
-                raise self._loss("went away" if engine.lost else "stopped responding")
+                loss = self._loss("went away" if engine.lost else "stopped responding")
+                engine.lost = 1
+                if self.follower.policy == "fail":
+                    raise loss
             if new := engine.xruns - xruns:
                 xruns += new
                 link.events.append(XrunError(f"{link.info.backend} reported {new} xruns", frame))
-            searches = self.connection.polls_midi or self.absent
-            if engine.changes != changes or (searches and not ticks % _TICKS_BETWEEN_SEARCHES):
+            searches = (
+                connection.polls_midi or self.absent
+            ) and not ticks % _TICKS_BETWEEN_SEARCHES
+            if engine.changes != changes or engine.lost or searches or self._is_due():
                 changes = engine.changes
                 async with self._changing:
-                    await self._refresh()
+                    await self._follow()
+
+    async def _tick(self) -> bool:
+        """Whether a whole tick passed."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_TICK_SECONDS):
+                await self._nudged.wait()
+            self._nudged.clear()
+            return False
+        return True
+
+    def _is_due(self) -> bool:
+        seconds = self.follower.poll_seconds if self.follower.is_needed else None
+        is_due = seconds is not None and time.monotonic() >= self._followed_at + seconds
+        return is_due or self.connection.volumes.is_pending
+
+    async def _follow(self) -> None:
+        follower, link = self.follower, self.link
+        if self.connection.volumes.is_pending:
+            await self._worker.submit(follower.push_volumes)
+        if follower.is_needed or link.engine.holding:
+            link.events.extend(await self._worker.submit(follower.follow))
+            self._followed_at = time.monotonic()
+        holds = link.engine.holding
+        try:
+            await self._refresh()
+        except FatalStreamError:
+            if follower.policy == "fail":
+                raise
+        else:
+            if holds and follower.may_sound and link.engine.holding == holds:
+                link.engine.holding = 0
+                link.wake()
 
     def _loss(self, how: str) -> FatalStreamError:
         info = self.link.info
@@ -143,7 +227,9 @@ class Session:
             link.events.append(PortNotice(port, port not in absent, link.engine.frame))
         self.absent = absent
         if info != link.info:
-            link.info = info
+            old, link.info = link.info, info
+            if info.sample_rate != old.sample_rate and self.follower.wishes.on_new_rate:
+                self.follower.wishes.on_new_rate()
             if isinstance(self._handler, NativeHandler):
                 try:
                     self._handler.stream_changed(info)
@@ -161,6 +247,8 @@ class Session:
         async with self._changing:
             try:
                 link.engine.handler = 0
+                if self.connection.volumes.is_pending:
+                    await self._worker.submit(self.follower.push_volumes)
                 if self._thread is not None:
                     await self._worker.submit(self._thread.stop)
                     self._thread = None

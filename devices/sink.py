@@ -1,6 +1,9 @@
 """A graph's way out to a device."""
 
+import math
+from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from wavepipe.pipeline import (
     AudioChunk,
@@ -24,7 +27,9 @@ from .duplex import Lease, Target
 from .errors import DeviceError
 from .handlers import AnyErrorHandler
 from .levels import PortLevel
+from .model import SILENCE_DB
 from .player import Player
+from .route import check_volumes
 from .source import DeviceSource
 from .stream import DeviceStream, check_buffer
 
@@ -62,13 +67,15 @@ class DeviceSink(Sink):
             if start_frame is not None:
                 raise ValueError("give latency_seconds or start_frame, not both")
         self._lease = Lease(device, "output", options, error_handler)
-        self._volume_db = check_gain_db(volume_db)
+        self._player: Player | None = None
+        self._unwritten: deque[AudioChunk] = deque()
+        self._earlier_frames, self._earlier_seconds = 0, 0.0
+        self.volume_db = volume_db
         self._outputs, self._start_frame = outputs, start_frame
         self._buffer_seconds, self._latency_seconds = check_buffer(buffer_seconds), latency_seconds
         self._prime_seconds = prime_seconds and check_buffer(prime_seconds, "prime_seconds")
-        self._player: Player | None = None
         self._paused = self._paused_upstream = self._keeps_time = False
-        self._flushes = self._held_until = self._peak_frames = self._dropped_frames = 0
+        self._peak_frames = self._dropped_frames = 0
 
     def pause(self) -> None:
         """Fade out within a block, and hold. Upstream waits, and nothing is lost."""
@@ -86,21 +93,31 @@ class DeviceSink(Sink):
 
     @property
     def volume_db(self) -> float:
-        """Set it at any time: it is heard within a block. `-math.inf` mutes."""
-        return self._volume_db
+        """Set it at any time: it overtakes what is queued. -96 and below mute."""
+        if not self._lease.is_own or self.stream is None:
+            return self._volume_db
+        loudest = max(self.stream.volumes_db)  # which the host's mixer can change too
+        return self._volume_db if self._volume_db < loudest == SILENCE_DB else loudest
 
     @volume_db.setter
     def volume_db(self, volume_db: float) -> None:
         self._volume_db = check_gain_db(volume_db)
-        if self._player is not None:
-            self._player.gain_db = volume_db
+        if not self._lease.is_own:
+            if self._player is not None:
+                self._player.gain_db = volume_db if volume_db > SILENCE_DB else -math.inf
+        elif self.stream is None:
+            self._lease.wishes.volumes_db = check_volumes(volume_db)
+        else:
+            volumes = self.stream.volumes_db
+            self.stream.volumes_db = [volume_db + (each - max(volumes)) for each in volumes]
 
     @property
     def position_seconds(self) -> float:
         """How much has been heard. Pauses, underruns and audio skipped by a seek do not count."""
         if self._player is None:
             return 0.0
-        return (self._player.played_frames - self._player.in_device_frames) / self._rate
+        heard = self._player.played_frames - self._player.in_device_frames
+        return self._earlier_seconds + max(0, heard - self._earlier_frames) / self._rate
 
     @property
     def levels(self) -> tuple[PortLevel, ...]:
@@ -126,12 +143,14 @@ class DeviceSink(Sink):
         if self._player is None:
             raise DeviceError("keep_time needs a sink that is set up")
         self._keeps_time, self._latency_seconds = True, None
-        self._player.start_frame = start_frame
+        self._player.start_frame, self._lease.wishes.on_new_rate = start_frame, None
 
     async def setup(self) -> None:
+        if self._start_frame is None:
+            self._lease.wishes.on_new_rate = self._change_rate
         stream = await self._lease.acquire()
         info = stream.stream_info
-        self._rate, self._block_frames = info.sample_rate, info.buffer_frames
+        self._rate = info.sample_rate
         origins = [node for node in reach([self], parents) if not parents(node)]
         is_live = all(isinstance(node, DeviceSource) for node in origins)
         if is_live and self._latency_seconds is None and self._start_frame is None:
@@ -142,8 +161,15 @@ class DeviceSink(Sink):
             buffer_seconds=max(self._buffer_seconds, 3 * (self._latency_seconds or 0)),
             prime_seconds=self._latency_seconds or self._prime_seconds or 0.0,
         )
-        self._adapter = FormatAdapter(AudioFormat(SampleType.F32, self._rate, player.channels))
-        self._player, player.gain_db = player, self._volume_db
+        layout = (self._outputs is None and self._lease.wishes.layout) or player.channels
+        self._adapter = FormatAdapter(AudioFormat(SampleType.F32, self._rate, layout))
+        self._player = player
+        if not self._lease.is_own:
+            self.volume_db = self._volume_db
+        elif self._lease.wishes.volumes_db:  # it may have been set while the stream opened
+            wanted = self._lease.wishes.volumes_db[0]
+            if wanted != max(stream.volumes_db):
+                self.volume_db = wanted
         self._apply_pause()
 
     async def process(self, inputs: Inputs, output: Output) -> None:
@@ -153,6 +179,9 @@ class DeviceSink(Sink):
             while True:
                 # Waiting here, and not on the channel, notices a lost device while idle too.
                 while not channel and not channel.closed:
+                    if self._unwritten:
+                        await self._write(player, [])
+                        continue
                     with player._link.waking(channel._readable.notify):
                         await inputs.changed()
                 if not (segments := await channel.receive_all()):
@@ -160,9 +189,15 @@ class DeviceSink(Sink):
                 await self._play(player, [segment.item for segment in segments])
         except ReceiveError:
             await self._write(player, self._adapter.finish())
-            await player.drain()
+            await self._drain(player)
             raise
+        await self._drain(player)
+
+    async def _drain(self, player: Player) -> None:
         await player.drain()
+        while self._unwritten or self._adapter.buffered_seconds:  # the rate changed meanwhile
+            await self._write(player, self._adapter.finish())
+            await player.drain()
 
     async def _play(self, player: Player, items: list[Item]) -> None:
         ready = [out for item in join_chunks(items) for out in self._adapter.push(item)]
@@ -178,25 +213,46 @@ class DeviceSink(Sink):
                 (item.seconds for item in items if isinstance(item, AudioChunk)), default=0
             )
             target = round(max(self._latency_seconds, longest) * self._rate)
-            slack = round(longest * self._rate) + self._block_frames + target // 4
+            slack = round(longest * self._rate) + player._link.info.buffer_frames + target // 4
             if player.queued_frames > target + slack:
                 self._dropped_frames += player.queued_frames - target
                 player.flush(keep_frames=target)
 
     async def _write(self, player: Player, items: list[Item]) -> None:
-        chunks, flushes = [item for item in items if isinstance(item, AudioChunk)], self._flushes
-        self._held_until = player.written_frames + sum(chunk.frames for chunk in chunks)
-        for chunk in chunks:
-            if flushes == self._flushes:
-                await player.write(chunk.samples)
+        self._unwritten.extend(item for item in items if isinstance(item, AudioChunk))
+        while frames := self._write_nowait(player):
+            await player._wait_for_room(frames)
         self._peak_frames = max(self._peak_frames, player.queued_frames)
+
+    def _write_nowait(self, player: Player) -> int:
+        """Returns the length of the chunk that has to wait, if one does."""
+        while self._unwritten:
+            chunk = self._unwritten.popleft()
+            if (written := player.write_nowait(chunk.samples)) < chunk.frames:
+                self._unwritten.appendleft(chunk.slice(written))
+                return chunk.frames - written
+        return 0
+
+    def _change_rate(self) -> None:
+        """The new device runs at another rate, so what is queued is resampled for it."""
+        if (player := self._player) is None:
+            return
+        old, rate = self._adapter.format, player._link.info.sample_rate
+        queued = [AudioChunk.adopt(player._take_back(), old), *self._unwritten]
+        items = [*queued, *self._adapter.finish()]
+        self._earlier_seconds += (player.played_frames - self._earlier_frames) / self._rate
+        self._earlier_frames, self._rate = player.played_frames, rate
+        self._adapter = FormatAdapter(replace(old, rate=rate))
+        results = [out for item in items for out in self._adapter.push(item)]
+        self._unwritten = deque(item for item in results if isinstance(item, AudioChunk))
+        self._write_nowait(player)
 
     def on_control(self, control: Control) -> None:
         if control is not Control.FLUSH:
             self._paused_upstream = control is Control.PAUSE
             self._apply_pause()
         elif self._player is not None:
-            self._flushes, self._held_until = self._flushes + 1, 0
+            self._unwritten.clear()
             self._adapter.reset()
             if not self._keeps_time:
                 self._player.start_frame = None
@@ -213,12 +269,12 @@ class DeviceSink(Sink):
         player = self._player
         if player is None:
             return 0.0
-        held = max(0, self._held_until - player.written_frames)
+        held = sum(chunk.frames for chunk in self._unwritten)
         frames = held + player.queued_frames + player.in_device_frames
         return frames / self._rate + self._adapter.buffered_seconds
 
     async def cleanup(self, reason: StopReason) -> None:
-        self._held_until = 0
+        self._unwritten.clear()
         try:
             if self._player is not None:
                 await self._player.close()

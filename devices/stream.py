@@ -7,21 +7,26 @@ from functools import partial
 from inspect import iscoroutinefunction
 from types import TracebackType
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 from wavepipe.pipeline.chunk import check_gain_db
 from wavepipe.pipeline.dsp import db_to_linear
 
 from .config import Config, RunOptions
 from .errors import ConfigError
+from .following import Wishes
 from .handlers import AnyErrorHandler, AnyProcessHandler, NativeHandler
-from .levels import PortLevel, read_levels
+from .levels import PortLevel, read_levels, with_gain
 from .midi import MidiPorts
 from .model import StreamInfo
 from .player import Player
 from .recorder import Recorder
+from .route import Route, check_volumes
 from .session import Session
 
 MAX_BUFFER_SECONDS = 600.0
+
+running_streams: "WeakValueDictionary[int, DeviceStream]" = WeakValueDictionary()
 
 
 def run(
@@ -54,8 +59,9 @@ class DeviceStream:
         process_handler: AnyProcessHandler | None,
         error_handler: AnyErrorHandler | None,
         needs: str = "",
+        wishes: Wishes | None = None,
     ) -> None:
-        self._session = Session(options, process_handler, error_handler)
+        self._session = Session(options, process_handler, error_handler, wishes or Wishes())
         self._open = partial(self._session.open, config, needs)
         self._began = False
         self._error_was_seen = error_handler is not None
@@ -67,6 +73,9 @@ class DeviceStream:
         if not self._began:
             self._began = True
             await self._open()
+            running_streams[self.id] = self
+            if on_open := self._session.follower.wishes.on_open:
+                on_open(self)
         return self
 
     async def __aexit__(
@@ -94,6 +103,43 @@ class DeviceStream:
     @property
     def closed(self) -> bool:
         return self._session.task is None or self._session.link.closed
+
+    @property
+    def id(self) -> int:
+        """Its id in snapshots. It keeps it when it moves."""
+        return self._session.connection.id
+
+    @property
+    def connected(self) -> bool:
+        """False while it waits for a device. Its frame counter then stands still."""
+        return not self.closed and self._session.connection.is_attached
+
+    @property
+    def volumes_db(self) -> tuple[float, ...]:
+        """One for each output or, with none, each input. One number sets all. -96 is silence."""
+        return self._session.connection.volumes.db
+
+    @volumes_db.setter
+    def volumes_db(self, volumes_db: float | Sequence[float]) -> None:
+        volumes, channels = check_volumes(volumes_db), len(self.volumes_db)
+        if len(volumes) not in (1, channels):
+            raise ValueError(f"give 1 volume or {channels}, not {len(volumes)}")
+        self._session.connection.volumes.set(volumes)
+        self._session.nudge()
+
+    async def move(
+        self,
+        device: str | None = None,
+        ports: Sequence[str] | None = None,
+        *,
+        backend: str | None = None,
+    ) -> None:
+        """Take the outputs or, with none, the inputs to a device, to ports, or to the default.
+
+        If that cannot be done, it raises, and the stream goes on where it was.
+        """
+        route = Route(backend=backend, device=device, ports=ports)
+        await self._session.reroute(partial(self._session.follower.move, route))
 
     @property
     def stream_info(self) -> StreamInfo:
@@ -165,7 +211,11 @@ class DeviceStream:
 
     @property
     def output_levels(self) -> tuple[PortLevel, ...]:
-        return read_levels(self._session.link.engine, len(self.stream_info.out_ports), output=True)
+        connection = self._session.connection
+        levels = read_levels(connection.engine, len(self.stream_info.out_ports), output=True)
+        return tuple(
+            with_gain(level, connection.volumes.host_db(port)) for port, level in enumerate(levels)
+        )
 
     def reset_levels(self) -> None:
         """Clear every port's highest peak and clip count."""

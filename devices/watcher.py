@@ -17,6 +17,7 @@ from .errors import DeviceError
 from .events import DeviceEvent, audio_events, midi_events
 from .inventory import Inventory, inventory_of
 from .model import AudioBackendInfo, MidiBackendInfo
+from .stream import running_streams
 
 _TICK_SECONDS = 0.05
 _MIDI_SECONDS = 0.5
@@ -58,6 +59,23 @@ class DeviceWatcher:
     def generation(self) -> int:
         """Moves when any snapshot does, and only then."""
         return self._generation
+
+    async def move(self, stream_id: int, device_id: int) -> bool:
+        """Move one of this process's streams. With a stale id it does nothing, and says so."""
+        stream = running_streams.get(stream_id)
+        for lookout in self._lookouts.values():
+            info = lookout.inventory.latest
+            for device in info.devices:
+                if device.id == device_id and stream is not None and not stream.closed:
+                    return await stream._session.move_by_id(info.name, device_id)
+        return False
+
+    def set_volumes(self, stream_id: int, volumes_db: float | Sequence[float]) -> bool:
+        """Set a stream's volumes. With a stale id it does nothing, and says so."""
+        if (stream := running_streams.get(stream_id)) is None or stream.closed:
+            return False
+        stream.volumes_db = volumes_db
+        return True
 
     async def __aenter__(self) -> Self:
         if self._tasks:
@@ -139,13 +157,13 @@ class _Lookout:
     """Asks one backend again when its server says so or, with no such word, now and then."""
 
     def __init__(self, inventory: Inventory) -> None:
-        self._inventory = inventory
+        self.inventory = inventory
         self._listener: Listener | None = None
         self._due = 0.0
         self._edits = inventory.edits
 
     def check(self) -> AudioBackendInfo:
-        inventory, backend = self._inventory, self._inventory.backend
+        inventory, backend = self.inventory, self.inventory.backend
         stale = False
         if self._listener is not None:
             try:

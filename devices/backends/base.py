@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -65,6 +66,25 @@ class Driver(ABC):
     can_change_buffer_size = False
     stall_seconds = 10.0
     """With no callback for this long, the device counts as lost."""
+    is_told_of_changes = False
+    """Whether `engine.changes` moves when devices come and go."""
+    token: Hashable = None
+    """Its key in `Scan.streams`."""
+    host_width = 0
+    """How many volumes the host has for it."""
+    host_channels: tuple[int, ...] = ()
+    """For each of the plan's sends, which of those volumes it goes through; -1 for none."""
+
+    def poll(self) -> None:  # noqa: B027
+        """Called on the event loop, many times a second. Must not block."""
+
+    def move(self, plan: Plan) -> bool:
+        """Go over to the plan's device without closing, if that can be done."""
+        return False
+
+    def set_volumes(self, volumes_db: Sequence[float]) -> None:
+        """Set the host's `host_width` volumes."""
+        raise NotImplementedError
 
     def serves_midi(self, plan: Plan) -> bool:
         """Whether it carries the plan's MIDI itself, in its callback."""
@@ -90,6 +110,7 @@ class Driver(ABC):
 class Backend(ABC):
     name: str
     level = 2
+    takes_any_rate = False
     poll_seconds = 0.25
     """How often to scan while no server is there to tell of changes."""
 
@@ -107,6 +128,12 @@ class Backend(ABC):
 
     def estimate_latency(self, plan: Plan) -> int:
         return plan.block_frames * (bool(plan.in_ports) + 2 * bool(plan.out_ports))
+
+
+def play_out(state: DriverState, rate: int) -> None:
+    """Wait until what a device was given has been heard."""
+    if state.output_latency_frames:
+        time.sleep((2 * state.output_latency_frames + state.buffer_frames) / rate)
 
 
 def stereo_layout(ports: Sequence[str], start: int = 0) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from .._core import Engine
@@ -75,12 +76,13 @@ class JackBackend(Backend):
 class JackListener:
     """A client with no ports and no audio callback, which the server tells of its changes."""
 
-    def __init__(self) -> None:
+    def __init__(self, before_close: Callable[[], None] | None = None) -> None:
         self._engine, self._seen = Engine(1), 0
         with libjack.lock:
             self._client = libjack.Client(f"wavepipe-watch-{os.getpid()}", self._engine)
             try:
                 self._client.activate(self._engine, with_audio=False)
+                self._client.before_close = before_close
             except BaseException:
                 self._client.close()
                 raise
@@ -117,6 +119,7 @@ def enumerate_midi() -> MidiBackendInfo:
 class JackDriver(Driver):
     can_change_ports = True
     can_change_buffer_size = True
+    is_told_of_changes = True
 
     def __init__(self, plan: Plan, engine: Engine) -> None:
         self._engine = engine
@@ -141,6 +144,11 @@ class JackDriver(Driver):
             self._live_client()
             self._ports.change(plan, with_midi=self.serves_midi(plan))
         self._wait_for_connections()
+
+    def move(self, plan: Plan) -> bool:
+        self._engine.holding = 1  # or what is played during the change would be in both places
+        self.change(plan)
+        return True
 
     def resize(self, plan: Plan) -> None:
         """The size is the whole server's, so this changes it for every client."""

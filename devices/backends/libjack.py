@@ -5,7 +5,7 @@ import ctypes
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ctypes import POINTER, c_char_p, c_int, c_uint32, c_ulong, c_void_p
 from functools import cache
@@ -120,6 +120,7 @@ class Client:
         for client in [each for each in _clients if each.is_lost]:
             client.close()
         self.jack, self._engine = jack, engine
+        self.before_close: Callable[[], None] | None = None
         self.handle: int | None = _open(jack, name)
         _clients.add(self)
         self.name = os.fsdecode(jack.jack_get_client_name(self.handle))
@@ -179,6 +180,8 @@ class Client:
     def close(self) -> None:
         global _losses
         if self.handle:
+            if self.before_close is not None:
+                self.before_close()
             self.jack.jack_client_close(self.handle)
             self.handle = None
             _clients.discard(self)

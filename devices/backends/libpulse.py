@@ -112,7 +112,12 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "pa_channel_position_to_string": (c_char_p, c_int),
     "pa_strerror": (c_char_p, c_int),
     "pa_channel_position_from_string": (c_int, c_char_p),
-    "pa_stream_new": (pointer, pointer, c_char_p, POINTER(SampleSpec), POINTER(ChannelMap)),
+    "pa_proplist_from_string": (pointer, c_char_p),
+    "pa_proplist_free": (None, pointer),
+    "pa_stream_new_with_proplist": (
+        *(pointer, pointer, c_char_p),
+        *(POINTER(SampleSpec), POINTER(ChannelMap), pointer),
+    ),
     "pa_stream_connect_playback": (c_int, pointer, c_char_p, pointer, c_int, pointer, pointer),
     "pa_stream_connect_record": (c_int, pointer, c_char_p, pointer, c_int),
     "pa_stream_get_state": (c_int, pointer),

@@ -58,6 +58,10 @@ class NullDriver(Driver):
 
     resize = change
 
+    def move(self, plan: Plan) -> bool:
+        self.change(plan)
+        return True
+
     def refresh(self) -> DriverState:
         return DriverState(buffer_frames=self._engine.block_frames)
 

@@ -64,6 +64,7 @@ class PortAudioBackend(Backend):
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.level = 1 if name in ("alsa", "asio") else 2
 
     def scan(self) -> Scan:
         return Scan(self._enumerate())
@@ -98,7 +99,13 @@ class PortAudioBackend(Backend):
 
     def open(self, plan: Plan, engine: _core.Engine) -> Driver:
         with _lock:
-            driver = PortAudioDriver(plan, engine)
+            try:
+                driver = PortAudioDriver(plan, engine)
+            except DeviceError:
+                if _drivers:
+                    raise
+                _restart()  # a card that was plugged in again may have another number
+                driver = PortAudioDriver(plan, engine)
             _drivers.add(driver)
         return driver
 
@@ -152,6 +159,13 @@ def _defaults(entries: list[dict[str, Any]]) -> list[dict[str, Any] | None]:
     return [next((entry for entry in entries if entry[side]), None) for side in sides]
 
 
+def _restart() -> None:
+    import sounddevice
+
+    sounddevice._terminate()
+    sounddevice._initialize()
+
+
 def _find_indexes(sounddevice: Any, plan: Plan) -> list[int | None]:
     """The input's and the output's numbers in this process, which only a name can tell."""
     name = plan.device.name
@@ -165,8 +179,7 @@ def _find_indexes(sounddevice: Any, plan: Plan) -> list[int | None]:
         if _drivers:
             raise NoDeviceError(f"PortAudio can open the new {name!r} only with no stream running")
         if not restarted:
-            sounddevice._terminate()
-            sounddevice._initialize()
+            _restart()
     raise NoDeviceError(f"the device {name!r} has gone away")
 
 

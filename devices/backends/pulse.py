@@ -4,13 +4,12 @@ A port is `NODE:POSITION`. A stream opens a node with all its channels and picks
 itself, so the server never remixes.
 """
 
-from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 
 from .._core import Engine
 from ..config import MAX_BUFFER_FRAMES
-from ..errors import ConfigError, DeviceError
+from ..errors import DeviceError
 from ..model import AudioBackendInfo, AudioDeviceInfo, BufferSizeRange, Position
 from ..plan import Plan
 from ..positions import POSITIONS
@@ -18,18 +17,15 @@ from .base import (
     COMMON_RATES,
     Backend,
     Driver,
-    DriverState,
-    DriverThread,
     HostStream,
     Listener,
     Scan,
     channels_of,
 )
 from .pulse_client import PulseClient, PulseNode
-from .pulse_streams import PulseStreams
+from .pulse_driver import QUEUED_BLOCKS, PulseDriver
 
 _SIZES = BufferSizeRange(64, MAX_BUFFER_FRAMES, 1024)
-_QUEUED_BLOCKS = 4
 # What the server makes up when it has no device. Sound sent there is lost.
 _PLACEHOLDERS = ("auto_null", "auto_null.monitor")
 _PULSE_NAMES = {
@@ -57,6 +53,7 @@ _PULSE_NAMES = {
 
 class PulseBackend(Backend):
     level = 3
+    takes_any_rate = True
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -109,7 +106,7 @@ class PulseBackend(Backend):
         return PulseDriver(plan, engine)
 
     def estimate_latency(self, plan: Plan) -> int:
-        return plan.block_frames * (bool(plan.in_ports) + _QUEUED_BLOCKS * bool(plan.out_ports))
+        return plan.block_frames * (bool(plan.in_ports) + QUEUED_BLOCKS * bool(plan.out_ports))
 
 
 class PulseListener:
@@ -177,63 +174,3 @@ def _front(nodes: list[PulseNode]) -> tuple[int, ...]:
     positions = nodes[0].positions if nodes else []
     front = channels_of(["front-left", "front-right"], positions)
     return front if -1 not in front else tuple(range(min(2, len(positions))))
-
-
-def _node_of(port: str) -> str:
-    return port.rpartition(":")[0]
-
-
-def _node_ports(side: str, wanted: Sequence[str], ports: Sequence[str]) -> list[str]:
-    """Every port of the one node that the wanted ports belong to."""
-    nodes = sorted({_node_of(port) for port in wanted if port in ports})
-    if len(nodes) > 1:
-        raise ConfigError(f"a stream's {side}s must be on one node, not on {' and '.join(nodes)}")
-    return [port for port in ports if _node_of(port) in nodes]
-
-
-class PulseDriver(Driver):
-    def __init__(self, plan: Plan, engine: Engine) -> None:
-        inputs = _node_ports("input", plan.in_ports, plan.device.in_ports)
-        outputs = _node_ports("output", plan.out_ports, plan.device.out_ports)
-        frames = plan.block_frames
-        engine.block_frames = frames
-        engine.device_inputs, engine.device_outputs = len(inputs), len(outputs)
-        engine.set_ports(
-            (channels_of(plan.in_ports, inputs), channels_of(plan.out_ports, outputs), (), ()),
-            frames,
-        )
-        self._state = DriverState(
-            buffer_frames=frames,
-            input_latency_frames=frames if inputs else 0,
-            output_latency_frames=frames * _QUEUED_BLOCKS if outputs else 0,
-            client_name=plan.application_name,
-        )
-        self._client = client = PulseStreams(plan.application_name)
-        try:
-            client.connect()
-            client.serve(engine)
-            capture = playback = 0
-            if inputs:
-                capture = client.record(_node_of(inputs[0]), _positions(inputs), frames)
-            if outputs:
-                is_default = (
-                    plan.device.unique_id is None and outputs[0] == plan.device.out_ports[0]
-                )
-                node = None if is_default else _node_of(outputs[0])
-                playback = client.play(node, _positions(outputs), frames, _QUEUED_BLOCKS)
-        except BaseException:
-            client.close()
-            raise
-        loop = partial(engine.run_pulse, client.mainloop, capture, playback)
-        self._thread = DriverThread(engine, loop)
-
-    def refresh(self) -> DriverState:
-        return self._state
-
-    def close(self) -> None:
-        self._thread.stop()
-        self._client.close()
-
-
-def _positions(ports: Sequence[str]) -> list[str]:
-    return [port.rpartition(":")[2] for port in ports]

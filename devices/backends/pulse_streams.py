@@ -1,6 +1,7 @@
 """A connection to a PulseAudio or PipeWire server that carries audio."""
 
 import ctypes
+import os
 from collections.abc import Sequence
 from ctypes import c_int
 
@@ -25,32 +26,46 @@ class PulseStreams(PulseClient):
         """Call this before `record` or `play`."""
         self._engine = engine
         engine.set_functions(library.addresses(self._pulse, LOOP_FUNCTIONS))
+        self.subscribe(engine)
 
-    def record(self, node: str, positions: Sequence[str], block_frames: int) -> int:
-        stream = self._new_stream(positions)
+    def record(
+        self, node: str, positions: Sequence[str], block_frames: int, *, movable: bool
+    ) -> int:
+        stream = self._new_stream(positions, stays=movable)
         fragment = block_frames * len(positions) * _SAMPLE_BYTES
         sizes = ctypes.pointer(BufferAttr(_DEFAULT, _DEFAULT, _DEFAULT, _DEFAULT, fragment))
         # A recording must end with its microphone, not slip over to another.
-        flags = _ADJUST_LATENCY | _DONT_MOVE
+        flags = _ADJUST_LATENCY | (0 if movable else _DONT_MOVE)
         self._pulse.pa_stream_connect_record(stream, node.encode(), sizes, flags)
         self._wait(node, lambda: self._pulse.pa_stream_get_state(stream) - _STREAM_READY)
+        if movable:
+            on_move = _core.ON_PULSE_CAPTURE_MOVED
+            self._pulse.pa_stream_set_moved_callback(stream, on_move, self._engine.address)
         return stream
 
     def play(
-        self, node: str | None, positions: Sequence[str], block_frames: int, blocks: int
+        self,
+        node: str,
+        positions: Sequence[str],
+        block_frames: int,
+        blocks: int,
+        *,
+        movable: bool,
+        follows_default: bool,
     ) -> int:
-        """With no node, the stream follows the default. It begins with `blocks` of silence."""
-        stream = self._new_stream(positions)
+        """It begins with `blocks` of silence."""
+        stream = self._new_stream(positions, stays=movable and not follows_default)
         block = block_frames * len(positions) * _SAMPLE_BYTES
         # When an input sets the pace, stalls would pile up latency without a limit.
         # Otherwise the server may need to raise the target, as for Bluetooth.
         limit = 2 * blocks * block if len(self._streams) > 1 else _DEFAULT
         sizes = BufferAttr(limit, blocks * block, _DEFAULT, block, _DEFAULT)
+        flags = _ADJUST_LATENCY | (0 if movable else _DONT_MOVE)
+        # Always by name, or the server would put it where our last stream happened to be.
         self._pulse.pa_stream_connect_playback(
-            stream, node and node.encode(), ctypes.pointer(sizes), _ADJUST_LATENCY, None, None
+            stream, node.encode(), ctypes.pointer(sizes), flags, None, None
         )
-        what = node or "the default output"
-        self._wait(what, lambda: self._pulse.pa_stream_get_state(stream) - _STREAM_READY)
+        self._wait(node, lambda: self._pulse.pa_stream_get_state(stream) - _STREAM_READY)
         self._pulse.pa_stream_write(stream, bytes(blocks * block), blocks * block, None, 0, 0)
         return stream
 
@@ -63,12 +78,19 @@ class PulseStreams(PulseClient):
             self._pulse.pa_stream_unref(stream)
         super().close()
 
-    def _new_stream(self, positions: Sequence[str]) -> int:
+    def _new_stream(self, positions: Sequence[str], *, stays: bool) -> int:
         pulse, engine = self._pulse, self._engine
         spec = SampleSpec(_FLOAT32_LE, engine.rate, len(positions))
         numbers = [pulse.pa_channel_position_from_string(each.encode()) for each in positions]
         channel_map = ChannelMap(len(numbers), (c_int * 32)(*numbers))
-        stream: int | None = pulse.pa_stream_new(self._context, self._name, spec, channel_map)
+        # WirePlumber takes a stream that is on the default along to the next default, even if
+        # the node was asked for by name, unless it is in a link group.
+        group = f"node.link-group=wavepipe-{os.urandom(8).hex()}" if stays else ""
+        properties = pulse.pa_proplist_from_string(group.encode())
+        stream: int | None = pulse.pa_stream_new_with_proplist(
+            self._context, self._name, spec, channel_map, properties
+        )
+        pulse.pa_proplist_free(properties)
         if not stream:
             raise DeviceError(f"the sound server refused a stream: {self._cause()}")
         self._streams.append(stream)

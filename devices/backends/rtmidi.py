@@ -7,6 +7,7 @@ import os
 import re
 import threading
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,8 @@ from ..errors import DeviceError, NoDeviceError
 from ..midi_wire import EMITTED, INJECTED, RELEASE_FRAME, SCHEDULED, pack, unpack
 from ..model import MidiBackendInfo
 from ..plan import VIRTUAL, MidiPlan
-from . import library
+from . import libjack, library
+from .jack import JackListener
 
 _APIS = {
     "alsa": "API_LINUX_ALSA",
@@ -87,6 +89,13 @@ class _Port:
     is_open: bool = False
 
 
+def _delete_client(port: _Port) -> None:
+    client, port.client, port.is_open = port.client, None, False
+    if client is not None:
+        client.close_port()
+        client.delete()
+
+
 class RtMidiLink:
     """Joins MIDI devices to an engine."""
 
@@ -97,9 +106,15 @@ class RtMidiLink:
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._sender: threading.Thread | None = None
+        self._server: JackListener | None = None
 
     def change(self, plan: MidiPlan) -> None:
         self._backend = plan.backend or self._backend
+        with self._server_lock():
+            self._mind_server()
+            self._change(plan)
+
+    def _change(self, plan: MidiPlan) -> None:
         spare, ports = list(self._ports), []
         try:
             for is_input, devices in ((True, plan.in_devices), (False, plan.out_devices)):
@@ -127,12 +142,14 @@ class RtMidiLink:
 
     def reconnect(self) -> frozenset[str]:
         """Open the devices that have come back. Returns those that are away."""
-        with self._lock:
-            for port in self._ports:
-                try:
-                    self._connect(port)
-                except DeviceError:
-                    port.is_open = False
+        with self._server_lock(), suppress(DeviceError):
+            self._mind_server()
+            with self._lock:
+                for port in self._ports:
+                    try:
+                        self._connect(port)
+                    except DeviceError:
+                        port.is_open = False
         return frozenset(port.device for port in self._ports if not port.is_open)
 
     def close(self) -> None:
@@ -143,11 +160,34 @@ class RtMidiLink:
             # If the audio device was lost, no callback came to send the note-offs.
             left = unpack(self._engine.read_midi(SCHEDULED))
             self._transmit(each for each in left if each[0] == RELEASE_FRAME)
-        self._drop(self._ports)
+        with self._server_lock():
+            self._drop(self._ports)
+            if self._server is not None:
+                self._server.close()
+
+    def _server_lock(self) -> AbstractContextManager[object]:
+        return libjack.lock if self._backend == "jack" else nullcontext()
+
+    def _mind_server(self) -> None:
+        """RtMidi never learns that its JACK server has died, so a client of ours stands watch."""
+        if self._server is not None:
+            try:
+                self._server.changed()
+            except DeviceError:
+                self._server.close()
+                self._server = None
+        if self._server is None and self._backend == "jack":
+            self._server = JackListener(before_close=self._forget_clients)
+
+    def _forget_clients(self) -> None:
+        with self._lock:
+            for port in self._ports:
+                _delete_client(port)
 
     def _connect(self, port: _Port) -> None:
         import rtmidi
 
+        port.client = port.client or _client(self._backend, port.is_input, self._name)
         client, own_name = port.client, "midi_in" if port.is_input else "midi_out"
         try:
             names = _names(self._backend, client)
@@ -169,8 +209,7 @@ class RtMidiLink:
     def _drop(self, ports: list[_Port]) -> None:
         for port in ports:
             port.number = -1
-            port.client.close_port()
-            port.client.delete()
+            _delete_client(port)
 
     def _on_message(self, message: tuple[list[int], float], port: _Port) -> None:
         # Its place in the block that is passing, one block on: late by a constant, not jittered.

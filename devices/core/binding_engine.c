@@ -281,12 +281,11 @@ static PyMethodDef methods[] = {
 static PyGetSetDef attributes[] = {
     {"address", get_address, NULL, NULL, NULL},
     {"block_age_seconds", get_block_age, NULL, NULL, NULL},
-    WP_READS(Engine, "xruns", xruns),
     WP_READS(Engine, "changes", changes),
     WP_READS(Engine, "midi_unread", midi_unread),
     WP_READS(Engine, "midi_scheduled", midi_rings[WP_SCHEDULED].written),
     WP_READS(Engine, "midi_sent", midi_rings[WP_SCHEDULED].read),
-    WP_SETS(Engine, holding),
+    WP_SETS(Engine, holding),        WP_SETS(Engine, xruns),
     WP_SETS(Engine, frame),          WP_SETS(Engine, cycle),
     WP_SETS(Engine, rate),           WP_SETS(Engine, block_frames),
     WP_SETS(Engine, lost),           WP_SETS(Engine, stopping),

@@ -173,7 +173,7 @@ static uint32_t add_piece(wp_engine *engine, const wp_engine *host, const float 
         if (channel < 0 || channel >= out_width) continue;
         for (uint32_t i = 0; i < frames; i++) output[i * out_width + channel] += outputs[port][i];
     }
-    for (int slot = 0; slot < WP_MAX_GUESTS && engine == host; slot++) {
+    for (int slot = 0; slot < WP_MAX_GUESTS && engine == host && !engine->holding; slot++) {
         wp_engine *guest = engine->guests[slot];
         if (guest) add_stream(guest, host, input, output, frames);
     }

@@ -34,7 +34,7 @@ void wp_on_pulse_event(void *context, int event, uint32_t index, void *engine) {
 /* Nothing from another microphone is taken until Python knows that someone asked for it. */
 void wp_on_pulse_capture_moved(void *stream, void *engine) {
     (void)stream;
-    ((wp_engine *)engine)->holding = 1;
+    ((wp_engine *)engine)->holding++;
     wp_on_change(engine);
 }
 

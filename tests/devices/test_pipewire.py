@@ -3,14 +3,12 @@
 import asyncio
 import json
 import subprocess
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 import wavepipe as wp
 from support.decoding import ffmpeg_samples
-from support.jack import end, wait_until
 from support.leaks import no_leaks
 from support.pipewire import pipewire_server
 from support.programs import WAVEPIPE, require, run_wavepipe
@@ -34,19 +32,6 @@ ROOMY = {"buffer_frames": 4096, "sample_rate": 48_000}
 def pipewire():
     with pipewire_server(["speakers", "headphones"]) as server:
         yield server
-
-
-@contextmanager
-def parec(source, path):
-    command = ["parec", "-d", source, "--format=float32le", "--rate=48000", "--latency-msec=100"]
-    with path.open("wb") as file, subprocess.Popen(command, stdout=file) as process:
-        try:
-            wait_until(lambda: path.stat().st_size, "parec")
-            yield
-            size = path.stat().st_size
-            wait_until(lambda: path.stat().st_size > size + 100_000, "the rest")
-        finally:
-            end(process)
 
 
 def test_nodes_are_listed_by_name_with_their_ports_and_rate(pipewire):
@@ -78,7 +63,7 @@ def test_nodes_are_listed_by_name_with_their_ports_and_rate(pipewire):
     ids=["default", "by name", "by port", "alsa"],
 )
 async def test_a_ramp_plays_whole_on_the_chosen_node(pipewire, tmp_path, choice, node, order):
-    with parec(f"{node}.monitor", tmp_path / "heard"):
+    with pipewire.parec(f"{node}.monitor", tmp_path / "heard"):
         await (RampSource(24_000) | wp.DeviceSink(Config(**choice, **ROOMY))).run()
     data = np.fromfile(tmp_path / "heard", np.float32)
     heard = [counts(data[side::2]) for side in order]

@@ -69,7 +69,10 @@ async def test_every_user_of_a_lost_server_hears_of_it_and_a_new_server_can_be_u
     source = wp.DeviceSource()
     with jack_server() as jack, no_leaks():
         stream = await run(Config(), error_handler=Handler())
-        graphs = [RampSource() | wp.DeviceSink(), Idle() | wp.DeviceSink(), source | take]
+        sinks = [
+            wp.DeviceSink(options=wp.devices.RunOptions(on_device_loss="fail")) for _ in range(2)
+        ]
+        graphs = [RampSource() | sinks[0], Idle() | sinks[1], source | take]
         handles = [await graph.start().__aenter__() for graph in graphs]
         await stream.wait_for_frame(stream.frame + 4800)
         jack.kill()

@@ -1,8 +1,11 @@
 """A private JACK server on the dummy driver."""
 
+import asyncio
+import functools
 import itertools
 import os
 import subprocess
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,6 +24,15 @@ def wait_until(condition, what, seconds=20):
     return result
 
 
+async def until(condition, seconds=10):
+    """Like `wait_until`, on the event loop. Returns how long it took."""
+    began = time.monotonic()
+    async with asyncio.timeout(seconds):
+        while not condition():
+            await asyncio.sleep(0.005)
+    return time.monotonic() - began
+
+
 def end(process):
     process.terminate()
     try:
@@ -28,6 +40,11 @@ def end(process):
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
+
+
+@functools.cache
+def _scratch():
+    return tempfile.TemporaryDirectory(prefix="wavepipe-config-")
 
 
 def no_server_variables():
@@ -38,7 +55,7 @@ def no_server_variables():
         "JACK_NO_START_SERVER": "1",
         "PULSE_SERVER": f"unix:{nowhere}",
         "PIPEWIRE_REMOTE": nowhere,
-        "XDG_CONFIG_HOME": nowhere,
+        "XDG_CONFIG_HOME": f"{_scratch().name}/{next(_numbers)}",
     }
 
 
@@ -55,13 +72,13 @@ class JackServer:
         self.env = os.environ | self.variables
         # In synchronous mode the server waits for late clients, so a busy machine loses nothing.
         self._command = [require("jackd", "jackd2"), "-n", self.name, "-R"]
-        self._command += ["-S"] * synchronous + ["-d", "dummy", f"-r{rate}", f"-p{period}"]
-        self._command += [f"-C{channels}", f"-P{channels}"]
+        self._command += ["-S"] * synchronous + ["-d", "dummy", f"-C{channels}", f"-P{channels}"]
         self.process = None
 
     def start(self):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        self.process = subprocess.Popen(self._command, env=self.env, **quiet)
+        command = [*self._command, f"-r{self.rate}", f"-p{self.period}"]
+        self.process = subprocess.Popen(command, env=self.env, **quiet)
 
         def is_up():
             assert self.process.poll() is None, "jackd did not start"

@@ -1,14 +1,24 @@
 """A private PipeWire, with WirePlumber and the PulseAudio protocol, and no sound card."""
 
+import json
 import os
 import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
+
+import numpy as np
 
 from .jack import end, no_server_variables, wait_until
 from .programs import require
+
+
+class HostStream(NamedTuple):
+    number: int
+    node: str
+    volumes_db: list
 
 
 class PipeWireServer:
@@ -53,6 +63,8 @@ class PipeWireServer:
 
     def plug(self, name, *settings):
         """Add a sink, which has the source `NAME.monitor`. Returns what `unplug` takes."""
+        if not any(each.startswith("sink_properties") for each in settings):
+            settings += (f"sink_properties=device.description={name}",)
         module = self.pactl("load-module", "module-null-sink", f"sink_name={name}", *settings)
         wait_until(lambda: f"\t{name}\t" in self.pactl("list", "short", "sinks"), name)
         return module.strip()
@@ -63,6 +75,58 @@ class PipeWireServer:
     def set_default(self, name):
         self.pactl("set-default-sink", name)
         wait_until(lambda: self.pactl("get-default-sink").strip() == name, "the default sink")
+
+    def streams(self, kind="sink-inputs"):
+        """wavepipe's streams as `pactl` has them: index, node and volumes in dB."""
+        side = kind.partition("-")[0]
+        nodes = dict(
+            line.split("\t")[:2] for line in self.pactl("list", "short", f"{side}s").splitlines()
+        )
+        found = json.loads(self.pactl("--format=json", "list", kind) or "[]")
+        return [
+            HostStream(
+                each["index"],
+                nodes.get(str(each[side])),
+                [float(channel["db"].split()[0]) for channel in each["volume"].values()],
+            )
+            for each in found
+            if each["properties"].get("application.name") == "wavepipe"
+        ]
+
+    def restart(self):
+        """Kill the server, and start it again with no device."""
+        self.kill()
+        self.stop()
+        for name in ("bus", "pipewire-0"):
+            (self.folder / name).unlink(missing_ok=True)
+        self.start()
+
+    @contextmanager
+    def parec(self, source, path, *flags):
+        """Record a source as stereo float32. Gives a function that reads what has come so far."""
+        command = [
+            "parec",
+            "-d",
+            source,
+            "--format=float32le",
+            "--rate=48000",
+            "--latency-msec=100",
+        ]
+        command += ["--property=node.dont-reconnect=true", *flags]
+
+        def samples():
+            data = np.fromfile(path, np.float32)
+            return data[: len(data) // 2 * 2].reshape(-1, 2)
+
+        options = {"env": self.env, "stderr": subprocess.DEVNULL}
+        with path.open("wb") as file, subprocess.Popen(command, stdout=file, **options) as process:
+            try:
+                wait_until(lambda: path.stat().st_size, "parec")
+                yield samples
+                size = path.stat().st_size + 100_000
+                wait_until(lambda: process.poll() is not None or path.stat().st_size > size, "more")
+            finally:
+                end(process)
 
     def _spawn(self, program, *arguments):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

@@ -7,7 +7,7 @@ from typing import Literal
 import click
 
 import wavepipe as wp
-from wavepipe.devices import Config
+from wavepipe.devices import Config, RunOptions
 
 from ..device_options import device_options
 from ..running import run_until_signal
@@ -35,6 +35,12 @@ def _check_crossfade(context: click.Context, option: click.Parameter, seconds: f
 )
 @click.option("--replay-gain", type=click.Choice(["track", "album"]), help="Even out the levels.")
 @click.option("--charset", metavar="NAME", help="The code page of a radio's titles.")
+@click.option(
+    "--on-device-loss",
+    type=click.Choice(["default", "wait", "fail"]),
+    default="default",
+    help="Play on the default device until it is back, wait for it, or end.",
+)
 @device_options
 def command(
     inputs: tuple[str, ...],
@@ -43,6 +49,7 @@ def command(
     crossfade: float,
     replay_gain: Literal["track", "album"] | None,
     charset: str | None,
+    on_device_loss: Literal["default", "wait", "fail"],
     config: Config,
 ) -> None:
     """Play the inputs on a sound device.
@@ -63,7 +70,8 @@ def command(
         http=http,
         chunk_seconds=_CHUNK_SECONDS,
     )
-    run_until_signal(_play(source, wp.DeviceSink(config)))
+    options = RunOptions(on_device_loss=on_device_loss)
+    run_until_signal(_play(source, wp.Router().speaker("play", config, options=options)))
 
 
 async def _play(source: wp.PlaylistSource, sink: wp.DeviceSink) -> None:
