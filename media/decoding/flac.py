@@ -175,13 +175,13 @@ class _FrameDecoder:
         whole = None
         if following is not None and last.leads_to(following):
             self._step = following.number - last.number
-            if last.number <= _LARGEST_NUMBER:
+            if last.number <= _LARGEST_NUMBER and finder.is_sound(run[0].offset, stop):
                 whole = self._try(finder.between(run[0].offset, stop), sum(h.frames for h in run))
         if whole is not None:
             yield from self._emit(whole)
             return
         for header, end in zip(run, [*(each.offset for each in run[1:]), stop], strict=True):
-            if chunk := self._salvage(finder.between(header.offset, end), header):
+            if chunk := self._salvage(bytes(finder.between(header.offset, end)), header):
                 yield from self._emit(chunk)
             elif following is None and header is last:
                 self.ragged = True
@@ -223,18 +223,18 @@ class _FrameDecoder:
         ends = itertools.islice(checksum_ends(data[:MAX_FRAME_BYTES]), 16)
         for end in itertools.chain([len(data)], ends):
             frame = data[:end]
-            if header.number > _LARGEST_NUMBER and end > MAX_HEADER_BYTES and not crc16(frame):
+            if crc16(frame):
+                continue
+            if header.number > _LARGEST_NUMBER and end > MAX_HEADER_BYTES:
                 frame = renumber(frame, 0)
             if chunk := self._try(frame, header.frames):
                 return chunk
         return None
 
-    def _try(self, data: bytes, frames: int) -> AudioChunk | None:
+    def _try(self, data: bytes | memoryview, frames: int) -> AudioChunk | None:
+        """The caller has seen to the checksums, as av is slower at them."""
         import av
 
-        # Frames that each close with a right checksum do so together too. av's check is slower.
-        if crc16(data):
-            return None
         format = self._format
         if self._codec is None:
             fields = format.rate << 44 | format.channels - 1 << 41 | format.bits - 1 << 36

@@ -102,7 +102,8 @@ class FrameFinder:
     """
 
     def __init__(self, offset: int, *, at_frame: bool) -> None:
-        self._data = b""
+        self._data = memoryview(b"")
+        self._sound = range(0)
         self._base = self._scanned = offset
         self._trusted = offset if at_frame else None
         self._last: Header | None = None
@@ -114,7 +115,8 @@ class FrameFinder:
 
     def feed(self, data: bytes) -> list[Header]:
         """The headers that `data` completes. Empty `data` marks the end of the stream."""
-        held = self._data = self._data + data
+        held = b"".join((self._data, data))
+        self._data = memoryview(held)
         base, found = self._base, []
         stop = len(held) - (MAX_HEADER_BYTES if data else 0)
         for at in _sync_codes(held, self._scanned - base, stop):
@@ -134,6 +136,8 @@ class FrameFinder:
             return [header]
         last = self._last if len(self._strays) < _MAX_CHECKSUMS else None
         if last is not None and not crc16(self.between(last.offset, header.offset)):
+            start = self._sound.start if self._sound.stop == last.offset else last.offset
+            self._sound = range(start, header.offset)
             return [header]
         for stray in self._strays:
             if stray.leads_to(header) and stray.shape == header.shape:
@@ -141,7 +145,14 @@ class FrameFinder:
         self._strays = [*self._strays[-_MAX_STRAYS:], header]
         return []
 
-    def between(self, start: int, stop: int) -> bytes:
+    def is_sound(self, start: int, stop: int) -> bool:
+        """Whether the frames from `start` up to `stop` have right checksums."""
+        if self._sound.start <= start and stop <= self._sound.stop:
+            return True
+        # Frames that each close with a right checksum do so together too.
+        return not crc16(self.between(start, stop))
+
+    def between(self, start: int, stop: int) -> memoryview:
         return self._data[max(0, start - self._base) : max(0, stop - self._base)]
 
     def release(self, offset: int) -> None:
