@@ -1,4 +1,4 @@
-"""The routes that change something. Each answers with the topic that it changed."""
+"""The requests that change something. Each answers with the topic that it changed."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -7,6 +7,7 @@ from aiohttp import web
 
 from .body import Fields, check_fields, read_body
 from .feed import Feed
+from .routes import Routes
 from .studio import Studio
 
 _CONFIG: Fields = {
@@ -34,11 +35,11 @@ _TRACK_CHANGES: Fields = {**_TRACK, "armed": bool}
 Action = Callable[[web.Request, dict[str, Any]], Awaitable[object]]
 
 
-def api_routes(studio: Studio, feed: Feed) -> list[web.RouteDef]:
+def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteDef]:
     settings, mixer, tape = studio.settings, studio.mixer, studio.tape
-    routes = []
+    endpoints = []
 
-    def route(line: str, action: Action, fields: Fields | None = None, *required: str) -> None:
+    def add(line: str, action: Action, fields: Fields | None = None, *required: str) -> None:
         method, path = line.split()
         topic = feed.topics[path.split("/")[0]]
 
@@ -48,7 +49,7 @@ def api_routes(studio: Studio, feed: Feed) -> list[web.RouteDef]:
                 await action(request, body)
             return web.json_response(topic.read())
 
-        routes.append(web.route(method, f"/api/{path}", handle))
+        endpoints.append(web.route(method, f"/api/{path}", handle))
 
     async def configure(_: web.Request, body: dict[str, Any]) -> None:
         check_fields(body.get("midi") or {}, _MIDI)
@@ -59,6 +60,12 @@ def api_routes(studio: Studio, feed: Feed) -> list[web.RouteDef]:
 
     async def change_input(request: web.Request, body: dict[str, Any]) -> None:
         mixer.change_input(int(request.match_info["index"]), body)
+
+    async def change_output(request: web.Request, body: dict[str, Any]) -> None:
+        mixer.change_output(int(request.match_info["index"]), body["gain_db"])
+
+    async def change_route(request: web.Request, body: dict[str, Any]) -> None:
+        await routes.change(request.match_info["name"], body, settings.backend)
 
     async def clear_clips(*_: object) -> None:
         if studio.stream is not None:
@@ -81,26 +88,28 @@ def api_routes(studio: Studio, feed: Feed) -> list[web.RouteDef]:
         )
         return web.json_response(extremes.astype(float).round(4).tolist())
 
-    route("PATCH settings", configure, _CONFIG)
-    route("POST settings/save", lambda *_: settings.save())
-    route("POST settings/load", load)
-    route("POST stream/start", lambda *_: studio.start())
-    route("POST stream/stop", lambda *_: studio.stop())
-    route(r"PATCH mixer/inputs/{index:\d{1,4}}", change_input, {**_SOUND, "pan": float})
-    route("PATCH mixer/synth", lambda _, body: mixer.change_sound("synth", body), _SOUND)
-    route("PATCH mixer/tone", lambda _, body: mixer.change_sound("tone", body), _SOUND)
-    route("POST levels/reset", clear_clips)
-    route("POST midi", play_midi, {"midi": list}, "midi")
-    route("POST tape/play", lambda *_: tape.machine.play())
-    route("POST tape/record", lambda *_: tape.machine.record())
-    route("POST tape/stop", lambda *_: tape.machine.stop())
-    route("POST tape/locate", lambda _, b: tape.machine.locate(b["frame"]), {"frame": int}, "frame")
-    route("POST tape/loop", loop, {"frames": list | None}, "frames")
-    route("POST tape/tracks", lambda _, b: tape.add_track(b.pop("name"), b), _TRACK, "name")
-    route("PATCH tape/tracks", lambda r, b: tape.change_track(_name(r), b), _TRACK_CHANGES)
-    route("DELETE tape/tracks", lambda r, _: tape.remove_track(_name(r)))
-    route(r"DELETE tape/takes/{take:\d{1,9}}", lambda r, _: tape.project.remove_take(_take(r)))
-    return [*routes, web.get(r"/api/tape/takes/{take:\d{1,9}}/waveform", waveform)]
+    add("PATCH settings", configure, _CONFIG)
+    add("POST settings/save", lambda *_: settings.save())
+    add("POST settings/load", load)
+    add("POST stream/start", lambda *_: studio.start())
+    add("POST stream/stop", lambda *_: studio.stop())
+    add(r"PATCH mixer/inputs/{index:\d{1,4}}", change_input, {**_SOUND, "pan": float})
+    add(r"PATCH mixer/outputs/{index:\d{1,4}}", change_output, {"gain_db": float}, "gain_db")
+    add("PATCH routes/{name}", change_route, {"device": str | None, "gain_db": float})
+    add("PATCH mixer/synth", lambda _, body: mixer.change_sound("synth", body), _SOUND)
+    add("PATCH mixer/tone", lambda _, body: mixer.change_sound("tone", body), _SOUND)
+    add("POST levels/reset", clear_clips)
+    add("POST midi", play_midi, {"midi": list}, "midi")
+    add("POST tape/play", lambda *_: tape.machine.play())
+    add("POST tape/record", lambda *_: tape.machine.record())
+    add("POST tape/stop", lambda *_: tape.machine.stop())
+    add("POST tape/locate", lambda _, b: tape.machine.locate(b["frame"]), {"frame": int}, "frame")
+    add("POST tape/loop", loop, {"frames": list | None}, "frames")
+    add("POST tape/tracks", lambda _, b: tape.add_track(b.pop("name"), b), _TRACK, "name")
+    add("PATCH tape/tracks", lambda r, b: tape.change_track(_name(r), b), _TRACK_CHANGES)
+    add("DELETE tape/tracks", lambda r, _: tape.remove_track(_name(r)))
+    add(r"DELETE tape/takes/{take:\d{1,9}}", lambda r, _: tape.project.remove_take(_take(r)))
+    return [*endpoints, web.get(r"/api/tape/takes/{take:\d{1,9}}/waveform", waveform)]
 
 
 def _name(request: web.Request) -> str:

@@ -8,14 +8,15 @@ from typing import Any
 
 from aiohttp import web
 
-from wavepipe.devices import Config, DeviceWatcher
+from wavepipe.devices import Config, DeviceWatcher, Router
 from wavepipe.pipeline import PipelineHandle
 
-from .api import api_routes
+from .api import api_endpoints
 from .devices import describe_devices, follow_devices
 from .events import EventLog
 from .feed import Feed, Topic
 from .graph_report import GraphReport
+from .routes import Routes
 from .server import serve
 from .settings import Settings
 from .studio import Studio
@@ -44,20 +45,22 @@ async def serve_console(
         stack.push_async_callback(studio.tape.close)
         stack.push_async_callback(studio.stop)
         await studio.tape.follow(None)
+        routes = Routes(await thread.run(Router), watcher, thread)
+        await stack.enter_async_context(_running(routes.follow_file()))
         await stack.enter_async_context(_running(studio.recover()))
         await stack.enter_async_context(_running(follow_devices(watcher, settings, events)))
 
         async def devices(request: web.Request) -> web.Response:
             return web.json_response(describe_devices(watcher))
 
-        feed = Feed(_topics(studio), studio.mixer.keyboard.player)
-        routes = [*api_routes(studio, feed), web.get("/api/devices", devices)]
+        feed = Feed(_topics(studio, routes), studio.mixer.keyboard.player)
+        endpoints = [*api_endpoints(studio, routes, feed), web.get("/api/devices", devices)]
         yield await stack.enter_async_context(
-            serve("console.html", feed, routes, host=host, port=port)
+            serve("console.html", feed, endpoints, host=host, port=port)
         )
 
 
-def _topics(studio: Studio) -> dict[str, Topic]:
+def _topics(studio: Studio, routes: Routes) -> dict[str, Topic]:
     mixer, tape = studio.mixer, studio.tape
 
     def settings() -> Any:
@@ -70,6 +73,7 @@ def _topics(studio: Studio) -> dict[str, Topic]:
         "stream": Topic(studio.read, 0.2),
         "settings": Topic(settings, 0.2),
         "mixer": Topic(mixer.read, 0.2),
+        "routes": Topic(lambda: routes.read(studio.settings.backend), 0.2),
         "tape": Topic(tape.read, 0.2),
         "levels": Topic(lambda: mixer.read_levels() | tape.read_levels(), 0.0),
         "midi": Topic(mixer.keyboard.read, 0.0),

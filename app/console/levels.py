@@ -1,4 +1,4 @@
-"""Meter readings as JSON."""
+"""Decibels, on their way to and from JSON."""
 
 from collections.abc import Iterable
 
@@ -13,6 +13,11 @@ def describe_levels(levels: Iterable[Level | PortLevel]) -> list[dict[str, float
         {"peak_db": _shown(each.peak_db), "rms_db": _shown(each.rms_db), "clips": int(each.clips)}
         for each in levels
     ]
+
+
+def check_gain_db(db: float, max_db: float) -> None:
+    if not FLOOR_DB <= db <= max_db:
+        raise ValueError(f"gain_db must be from {FLOOR_DB:g} to {max_db:g}")
 
 
 def _shown(db: float) -> float:

@@ -1,4 +1,4 @@
-"""The mixer: monitors, the synth, the test tone, and every meter."""
+"""The mixer: monitors, volumes, the synth, the test tone, and every meter."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -9,7 +9,7 @@ from wavepipe.nodes.mixing import PatchBay
 from wavepipe.nodes.synth import SynthNode
 
 from .keyboard import Keyboard
-from .levels import FLOOR_DB, describe_levels
+from .levels import check_gain_db, describe_levels
 from .refusal import Refusal
 from .sound import Sound
 
@@ -37,10 +37,13 @@ class Mixer:
         }
         self.keyboard = Keyboard(self._synth)
         self._monitors: dict[str, _Monitor] = {}
+        self._volumes_db: tuple[float, ...] = ()
         self._stream: DeviceStream | None = None
 
     async def follow(self, stream: DeviceStream | None) -> None:
         """Put everything on `stream`, whose ports may have changed. `None` takes it off."""
+        if stream is not self._stream:
+            self._carry_volumes(stream)
         self._stream = stream
         await self.keyboard.follow(stream)
         for sound in self.sounds.values():
@@ -62,14 +65,29 @@ class Mixer:
             setattr(sound, key, value)
         await sound.follow(stream)
 
+    def change_output(self, index: int, gain_db: float) -> None:
+        stream = self._checked({})
+        pairs = PatchBay(stream).outputs
+        if index >= len(pairs):
+            raise Refusal(404, f"no output pair {index}: the stream has {len(pairs)}, from 0")
+        check_gain_db(gain_db, 0)
+        stream.volumes_db = [
+            gain_db if port in pairs[index].ports else db
+            for port, db in enumerate(stream.volumes_db)
+        ]
+
     def read(self) -> dict[str, Any]:
-        bay = self._stream and PatchBay(self._stream)
-        names = [each.name for each in bay.inputs] if bay else []
+        inputs, outputs = [], []
+        if (stream := self._stream) is not None:
+            names, volumes_db = stream.stream_info.in_ports, stream.volumes_db
+            inputs = [{"name": name, **asdict(self._monitor(name))} for name in names]
+            outputs = [
+                {"names": pair.names, "gain_db": max(volumes_db[port] for port in pair.ports)}
+                for pair in PatchBay(stream).outputs
+            ]
         return {
-            "inputs": [{"name": name, **asdict(self._monitor(name))} for name in names],
-            "outputs": [{"names": pair.names, "gain_db": None} for pair in bay.outputs]
-            if bay
-            else [],
+            "inputs": inputs,
+            "outputs": outputs,
             "program": self.keyboard.program,
             **{name: sound.read() for name, sound in self.sounds.items()},
         }
@@ -81,6 +99,13 @@ class Mixer:
             "outputs": describe_levels(stream.output_levels if stream else ()),
             **{name: sound.read_levels() for name, sound in self.sounds.items()},
         }
+
+    def _carry_volumes(self, new: DeviceStream | None) -> None:
+        """A restart must not come back louder. With no outputs, volumes would be the inputs'."""
+        if self._stream is not None and self._stream.stream_info.out_ports:
+            self._volumes_db = self._stream.volumes_db
+        if new is not None and self._volumes_db and (count := len(new.stream_info.out_ports)):
+            new.volumes_db = [*self._volumes_db, *[max(self._volumes_db)] * count][:count]
 
     def _new_synth(self, rate: int) -> SynthNode:
         synth = SynthNode(rate=rate, lead_seconds=_LEAD_SECONDS)
@@ -108,8 +133,7 @@ class Mixer:
         pairs = len(PatchBay(self._stream).outputs)
         if "output" in changes and changes["output"] not in range(pairs):
             raise ValueError(f"no output pair {changes['output']}: the stream has {pairs}, from 0")
-        if not FLOOR_DB <= changes.get("gain_db", 0) <= _MAX_GAIN_DB:
-            raise ValueError(f"gain_db must be from {FLOOR_DB:g} to {_MAX_GAIN_DB:g}")
+        check_gain_db(changes.get("gain_db", 0), _MAX_GAIN_DB)
         if not -1 <= changes.get("pan", 0) <= 1:
             raise ValueError("pan must be from -1 to 1")
         return self._stream

@@ -142,7 +142,7 @@ class Studio:
         if midi and same_midi and None not in (midi.in_devices, midi.out_devices):
             possible.add("midi")
         if changed - possible or any(getattr(new, key) is None for key in changed):
-            return False
+            return changed == {"out_ports"} and await _move(stream, new)
         try:
             if ports:
                 await stream.change_ports(**{key: getattr(new, key) for key in ports})
@@ -163,3 +163,14 @@ class Studio:
             self._was_lost.set()
         elif not isinstance(error, XrunError | UnderrunError):  # those two are shown as counts
             self.events.add("notice", error.message)
+
+
+async def _move(stream: DeviceStream, config: Config) -> bool:
+    """Whether it could. Any backend can take the same number of outputs elsewhere."""
+    if not config.out_ports or len(config.out_ports) != len(stream.stream_info.out_ports):
+        return False
+    try:
+        await stream.move(config.device, config.out_ports, backend=config.backend)
+    except DeviceError:
+        return False
+    return True

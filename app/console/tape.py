@@ -24,7 +24,9 @@ class Tape:
         self._stream: DeviceStream | None = None
         self._problem: str | None = None
         self._held_project, self._held_machine = AsyncExitStack(), AsyncExitStack()
+        # Where the last machine left off, for the next.
         self._position_frames = 0
+        self._armed: list[str] = []
 
     @property
     def project(self) -> TapeProject:
@@ -46,7 +48,10 @@ class Tape:
     async def follow(self, stream: DeviceStream | None) -> None:
         """Move to `stream`. A take that is being recorded is ended and kept."""
         if self._machine is not None:
-            self._position_frames, self._machine = self._machine.position_frames, None
+            machine, self._machine = self._machine, None
+            self._position_frames = machine.position_frames
+            names = (track.name for track in self.project.tracks)
+            self._armed = [name for name in names if machine.track_state(name) != "cold"]
             try:
                 await self._held_machine.aclose()
             except AudioError as error:
@@ -126,6 +131,9 @@ class Tape:
                 machine = TapeMachine(self._project, self._stream, monitoring=False)
                 self._machine = await self._held_machine.enter_async_context(machine)
                 await machine.locate(self._position_frames)
+                for name in self._armed:
+                    with suppress(TapeError):  # the track, or its input, has gone since
+                        machine.arm(name)
         except AudioError as error:
             self._problem = error.message
             raise

@@ -64,7 +64,8 @@ async def client_of(url):
 @asynccontextmanager
 async def console_here(folder, config=None):
     """A client of a console in this process, which finds no audio server."""
-    with mock.patch.dict(os.environ, no_server_variables()):
+    home = {"XDG_CONFIG_HOME": str(folder / "config")}
+    with mock.patch.dict(os.environ, no_server_variables() | home):
         console = Console(folder / "tape", config, config_path=folder / "devices.toml", quiet=True)
         async with console, client_of(console.url) as client:
             yield client

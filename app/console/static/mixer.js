@@ -2,8 +2,10 @@
 
 import { activityCard } from "./activity.js";
 import { h, keyedList } from "./dom.js";
+import { splitPort } from "./format.js";
 import { keyboardCard } from "./keyboard.js";
 import { on } from "./link.js";
+import { routesCard } from "./routes.js";
 import { inputStrip, outputStrip, soundStrip } from "./strips.js";
 import { whileShown } from "./tabs.js";
 
@@ -21,7 +23,7 @@ export function mixerView() {
   const desk = h("div.desk", {}, ...groups);
   const stopped = h("p.card.empty", {}, "The audio is stopped. Start it to see the mixer.");
   const view = h("div.mixer");
-  view.append(stopped, desk, keyboardCard(view), activityCard());
+  view.append(stopped, desk, keyboardCard(view), activityCard(), routesCard());
   let strips = { inputs: [], outputs: [] };
 
   const showLevels = whileShown(view, (levels) => {
@@ -33,11 +35,15 @@ export function mixerView() {
     tone.setLevels(levels.tone);
   });
 
-  on("mixer stream", (mixer, { state }) => {
+  on("mixer stream settings", (mixer, { state }, { choices }) => {
+    const ownerOf = ({ names }) => {
+      const [owner] = splitPort(names[0]);
+      return choices.out_ports?.owners[owner] ?? owner;
+    };
     const pairs = mixer.outputs;
     strips = {
       inputs: showInputs(mixer.inputs.map((input, index) => ({ ...input, index, pairs }))),
-      outputs: showOutputs(pairs.map((pair, index) => ({ ...pair, index }))),
+      outputs: showOutputs(pairs.map((pair, index) => ({ ...pair, index, owner: ownerOf(pair) }))),
     };
     synth.update({ ...mixer.synth, pairs });
     tone.update({ ...mixer.tone, pairs });

@@ -24,9 +24,13 @@ export function portPicker(kind, send, { metered = false } = {}) {
   function tick(name) {
     const others = chosen.filter((each) => each !== name);
     if (others.length < chosen.length) return bound.change(others);
-    const owner = splitPort(name)[0];
-    const beside = (each) => !choice.one_owner || splitPort(each)[0] === owner;
-    return bound.change([...others.filter(beside), name]);
+    const beside = (each) => splitPort(each)[0] === splitPort(name)[0];
+    if (!choice.one_owner || chosen.every(beside)) return bound.change([...chosen, name]);
+    // All must be on one device, so the others go along to the ports of the same names.
+    const moved = chosen.map((each) => `${splitPort(name)[0]}:${splitPort(each)[1]}`);
+    return bound.change([
+      ...new Set([...moved.filter((each) => choice.options.includes(each)), name]),
+    ]);
   }
 
   function row(name) {

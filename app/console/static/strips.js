@@ -68,9 +68,6 @@ export function outputStrip(pair) {
     {},
     ...pair.names.map((each) => h("li", { title: each }, splitPort(each)[1])),
   );
-  const update = ({ gain_db: db }) => {
-    gain.element.hidden = gain.readout.hidden = db === null;
-    gain.set(db ?? 0);
-  };
-  return { ...strip(name, splitPort(pair.names[0])[0] || "device", gain, ports), update };
+  const update = ({ gain_db: db }) => gain.set(db);
+  return { ...strip(name, pair.owner || "device", gain, ports), update };
 }

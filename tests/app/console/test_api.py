@@ -9,7 +9,7 @@ from support.console import client_of, console_command, console_here, receive
 from support.jack import no_server_variables
 from support.leaks import no_leaks
 from support.programs import assert_one_line_failure, run_wavepipe
-from wavepipe.devices import Config
+from wavepipe.devices import Config, Router
 
 
 def peaks(levels, side):
@@ -38,6 +38,10 @@ async def test_devices_are_listed_as_the_command_lists_them(api):
         ("PATCH mixer/inputs/0", {"pan": 2}, 400, "pan"),
         ("PATCH mixer/tone", {"on": True, "gain_db": 13}, 400, "gain_db"),
         ("PATCH mixer/tone", {"on": True, "output": 2}, 400, "no output pair 2"),
+        ("PATCH mixer/outputs/0", {"gain_db": 1}, 400, "gain_db"),
+        ("PATCH mixer/outputs/2", {"gain_db": 0}, 404, "no output pair 2"),
+        ("PATCH routes/play", {"device": "nowhere", "gain_db": -6}, 409, "nowhere"),
+        ("PATCH routes/other", {"gain_db": -6}, 404, "choose from play"),
         ("POST midi", {"midi": [0x90, 128, 1]}, 400, "channel message"),
         ("POST tape/tracks", {"name": " "}, 400, "name"),
         ("POST tape/record", None, 409, "no tracks"),
@@ -75,7 +79,8 @@ async def test_settings_are_saved_and_loaded(api, tmp_path):
 
 async def test_the_tone_goes_to_its_pair_at_its_level_and_survives_a_restart(api):
     await api("POST stream/start")
-    await api("PATCH mixer/tone", {"on": True, "output": 1, "gain_db": -6})
+    await api("PATCH mixer/tone", {"on": True, "output": 1, "gain_db": -2})
+    await api("PATCH mixer/outputs/1", {"gain_db": -4})
     await api.until("levels", lambda now: peaks(now, "outputs") == [-120, -120, -24, -24])
     await api("PATCH settings", {"sample_rate": 44_100})
     await api.until("levels", lambda now: peaks(now, "outputs") == [-120, -120, -24, -24])
@@ -103,6 +108,8 @@ async def test_a_take_is_kept_when_the_audio_stops_and_settings_wait_for_it(api)
     await api("POST stream/stop")
     ((take,),) = [track["takes"] for track in (await api("GET tape"))["tracks"]]
     assert take["frames"] and not take["recording"]
+    await api("POST stream/start")
+    assert (await api("GET tape"))["tracks"][0]["state"] == "hot"
     assert await api(f"GET tape/takes/{take['id']}/waveform?points=3") == [[0, 0]] * 3
 
 
@@ -115,6 +122,16 @@ async def test_a_damaged_project_is_named_and_left_alone(tmp_path):
         assert "project.json" in (await api("GET tape"))["problem"]
         assert (await api.send("POST tape/tracks", {"name": "a"}))[0] == 409
     assert manifest.read_text() == "{oops"
+
+
+async def test_routes_follow_their_file_and_leave_a_damaged_one_alone(api):
+    router = Router()
+    await router.set_volumes("play", -9)
+    await api.until("routes", lambda now: now["routes"][0]["gain_db"] == -9)
+    router.path.write_text("[oops")
+    await api.until("routes", lambda now: router.path.name in (now["problem"] or ""))
+    assert (await api.send("PATCH routes/play", {"gain_db": -3}))[0] == 409
+    assert router.path.read_text() == "[oops"
 
 
 async def test_nothing_outlives_the_console(tmp_path):

@@ -12,7 +12,7 @@ import wavepipe as wp
 from support.browser import open_page
 from support.console import MARKUP, client_of, console_command
 from support.decoding import ffmpeg_samples
-from support.jack import jack_server, no_server_variables
+from support.jack import jack_server, no_server_variables, wait_until
 from support.pipewire import pipewire_server
 from support.ramps import breaks, counts
 from wavepipe.devices import Config, RunOptions, run
@@ -166,7 +166,7 @@ async def test_when_the_server_dies_the_page_says_so_recovers_and_finds_a_midi_d
                 await api.until("levels", lambda levels: levels["outputs"][0]["peak_db"] > -50)
 
 
-async def test_a_sink_plugged_into_pipewire_appears_by_itself(tmp_path):
+async def test_a_sink_plugged_into_pipewire_appears_by_itself_and_can_be_routed_to(tmp_path):
     with pipewire_server() as server, console_command(tmp_path, server.env) as url:
         async with open_page() as page:
             await page.goto(url)
@@ -180,8 +180,23 @@ async def test_a_sink_plugged_into_pipewire_appears_by_itself(tmp_path):
             await expect(device).to_contain_text(MARKUP)
             await named(page, "checkbox", "Output headphones:front-right").check()
             await expect(named(page, "checkbox", "Output speakers:front-left")).not_to_be_checked()
-            await reads(page, "Output headphones:front-right", -18)
+            await reads(page, "Output headphones:front-left", -18)
 
+            await named(page, "tab", "Mixer").click()
+            volume = named(page, "slider", "Out 1–2 volume")
+            await volume.fill("-6")
+            wait_until(lambda: "-6.00 dB" in server.pactl("list", "sink-inputs"), "the volume")
+            ours = server.pactl("list", "short", "sink-inputs").split()[0]
+            server.pactl("set-sink-input-volume", ours, "50%")
+            await expect(volume).to_have_value("-18")
+            await volume.dblclick()
+            await reads(page, "Out 1–2", -18)
+            await named(page, "combobox", "Device of wavepipe play").select_option(label=MARKUP)
+            routes = tmp_path / "config" / "wavepipe" / "routes" / "wavepipe.toml"
+            wait_until(routes.exists, "the route")
+            assert wp.Router(path=routes).routes["play"].device == "headphones"
+
+            await named(page, "tab", "Settings").click()
             await device.select_option('"speakers"')
             await reads(page, "Output speakers:front-left", -18)
             server.unplug(module)
