@@ -81,9 +81,14 @@ class FileSink(Sink):
             await self.run_in_thread(self._try_path)
 
     async def process(self, inputs: Inputs, output: Output) -> None:
-        while segments := await inputs.receive_all():
-            items = [segment.item for segment in segments]
-            await self.run_in_thread(self._write, items, len(items) >= inputs.only.capacity)
+        try:
+            while segments := await inputs.receive_all():
+                items = [segment.item for segment in segments]
+                await self.run_in_thread(self._write, items, len(items) >= inputs.only.capacity)
+        except BaseException:
+            if (file := self._output) is not None:
+                file.stop_waiting()
+            raise
 
     async def cleanup(self, reason: StopReason) -> None:
         await self.run_in_thread(self._close, reason is StopReason.COMPLETED)

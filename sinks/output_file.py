@@ -1,14 +1,33 @@
 """A file being written, which never costs the user the one that was there."""
 
 import errno
+import io
 import itertools
 import os
+import select
 import shutil
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 # Leaves room for ".partial-N" and an extension in a 255-byte name.
 _MAX_STEM_BYTES = 200
+_STALL_MILLISECONDS = 400
+
+
+class _Pipe(io.FileIO):
+    """A pipe or a device. A write waits for its reader only while `patient`."""
+
+    patient = True
+
+    def write(self, data: Any) -> int:
+        while True:
+            written: int | None = super().write(data)
+            if written is not None:
+                return written
+            room = select.poll()
+            room.register(self, select.POLLOUT)
+            if not room.poll(_STALL_MILLISECONDS) and not self.patient:
+                raise OSError("its reader has stalled")
 
 
 class OutputFile:
@@ -35,8 +54,7 @@ class OutputFile:
         if not path.is_file():
             # A device or a pipe. Opening must not wait for a reader, which may never come.
             descriptor = os.open(path, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0))
-            os.set_blocking(descriptor, True)
-            self.file, self.is_ours = os.fdopen(descriptor, "wb", buffering=0), False
+            self.file, self.is_ours = _Pipe(descriptor, "wb"), False
             return
         if not os.access(path, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
@@ -50,6 +68,11 @@ class OutputFile:
             except FileExistsError:
                 continue
             return
+
+    def stop_waiting(self) -> None:
+        """From any thread: make a write fail if it is stuck on a pipe that nobody reads."""
+        if isinstance(self.file, _Pipe):
+            self.file.patient = False
 
     def close(self, *, finished: bool) -> None:
         with self.file:

@@ -1,7 +1,9 @@
 import asyncio
+import contextlib
 import errno
 import io
 import os
+import select
 import struct
 
 import numpy as np
@@ -319,3 +321,18 @@ async def test_tags_match_in_any_case_and_none_removes_one(tmp_path):
     assert metaflac(tmp_path / "out.flac", "--export-tags-to=-") == ["TITLE=a", "GENRE=e"]
     with pytest.raises(TypeError, match="'artist' must be text, not list"):
         wp.FlacFileSink(tmp_path / "out.flac", tags={"artist": ["a", "b"]})
+
+
+@BOTH
+async def test_a_pipe_that_nobody_reads_does_not_hold_up_a_stop(sink_type, name, tmp_path):
+    os.mkfifo(tmp_path / name)
+    noise = np.random.default_rng(0).uniform(-1, 1, (480_000, 2))
+    with open(os.open(tmp_path / name, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        source = wp.ArraySource(noise, 48_000, chunk_frames=48_000)
+        handle = (source | sink_type(tmp_path / name)).start()
+        await asyncio.to_thread(select.select, [reader], [], [], 10)
+        # It is an error only if the stall is met while the file is being closed.
+        with contextlib.suppress(wp.AudioIOError):
+            await handle.stop()
+        assert handle.done
+        assert 0 < len(reader.read()) < noise.size
