@@ -114,7 +114,8 @@ class _Link(ByteStream):
                     self.marks.append((self._given, Gap(junk_offset)))
                 continue
             # A listener is sent the headers, and then joins wherever the broadcast is.
-            if last and page.number != last.number + 1 and (last.granule > 0 or junk_offset):
+            follows = last and page.number == (last.number + 1) % 2**32
+            if last and not follows and (last.granule > 0 or junk_offset):
                 self.marks.append((self._given, Gap(junk_offset or page.offset)))
             self.marks += [(self._given, mark) for mark in pages.stream.take_marks(page.offset)]
             self._is_vorbis |= self._opening and b"\x01vorbis" in page.data[:64]

@@ -1,5 +1,6 @@
 """Months on air, by starting each counter just short of its limit."""
 
+import io
 import shlex
 import subprocess
 
@@ -53,13 +54,16 @@ def test_plain_flac_plays_across(limit):
 
 
 @at_each_limit
-def test_ogg_plays_across_and_so_do_its_page_and_serial_numbers(limit):
+async def test_ogg_plays_across_and_so_do_its_page_and_serial_numbers(limit):
     link = flac.OggFlacLink(FORMAT, OPTIONS, {}, serial=limit)
     link._encoder._encoder._next_number, link._position = limit - 10, (limit - 10) * 256
     link._ogg._pages = limit - 3
     pages = [link.encode(piece)[0] for piece in PIECES] + [link.finish()[0]]
     assert int.from_bytes(pages[-1][6:14], "little") == (limit - 10) * 256 + len(SAMPLES)
-    assert_every_decoder_is_exact(link.header + b"".join(pages), ogg=True)
+    data, sink = link.header + b"".join(pages), wp.AudioSink()
+    assert_every_decoder_is_exact(data, ogg=True)
+    await (wp.FileSource(io.BytesIO(data)) | sink).run()
+    assert np.array_equal(sink.samples, SAMPLES)
 
 
 def test_a_coder_is_replaced_before_its_own_count_overflows_and_no_byte_changes(monkeypatch):
