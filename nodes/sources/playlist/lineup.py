@@ -45,7 +45,7 @@ class Lineup:
                 await asyncio.wait([self._fetch])
             elif self.skips:
                 self.skips -= 1
-                self.queue.note_sound()
+                self.queue.note_skip()
                 self.drop_current()
             else:
                 # A reader that is closing may still hold the same track in the cache.

@@ -81,7 +81,7 @@ class Player:
             self._reannounces = None
             if self._announced and (again or self._announced[0] is not turn):
                 self._reannounces = self._announced[0].entry, self._announced[1]
-        self._lineup.queue.note_sound()
+        self._lineup.queue.note_skip()
         self._fader.clear()
         self._output.control(Control.FLUSH)
         self._jumped = True

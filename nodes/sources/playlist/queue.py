@@ -9,11 +9,14 @@ from typing import TypeAlias
 
 from wavepipe.media.playlists.entries import Entry, Expansion
 from wavepipe.media.playlists.lists import check_count
-from wavepipe.pipeline import AudioError
+from wavepipe.pipeline import AudioError, Clock
+from wavepipe.pipeline.clock import SystemClock
 from wavepipe.pipeline.waiting import Signal
 from wavepipe.pipeline.worker import Worker
 
 Location: TypeAlias = str | os.PathLike[str]
+
+_FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 1.0, 30.0
 
 
 def expand(locations: Iterable[str]) -> Expansion:
@@ -50,6 +53,9 @@ class EntryQueue:
         self._round: list[Entry] = []
         self._last: Entry | None = None
         self._round_sounded = False
+        self._rest_seconds: float | None = None
+        """The wait after a silent round. Until a track has played, such a round is the last."""
+        self._clock: Clock = SystemClock()
         self._changed = Signal()
         self._pull: asyncio.Task[None] | None = None
         self._disk = Worker()
@@ -57,8 +63,9 @@ class EntryQueue:
     def __len__(self) -> int:
         return len(self._ahead) + len(self._added)
 
-    async def open(self) -> None:
+    async def open(self, clock: Clock) -> None:
         """Read the folders and lists. Raises if they pass a limit."""
+        self._clock = clock
         if self._given:
             self._admit((await self._disk.submit(expand, self._given)).entries)
 
@@ -70,9 +77,12 @@ class EntryQueue:
     def put_back(self, entries: list[Entry]) -> None:
         self._ahead.extendleft(reversed(entries))
 
-    def note_sound(self) -> None:
-        """Say that a track has played, and so that another round is worth trying."""
+    def note_skip(self) -> None:
+        """Say that a track was left unheard, and so that another round is worth trying."""
         self._round_sounded = True
+
+    def note_sound(self) -> None:
+        self._round_sounded, self._rest_seconds = True, _FIRST_REST_SECONDS
 
     @property
     def has_more(self) -> bool:
@@ -98,6 +108,11 @@ class EntryQueue:
             elif self._round_sounded and self._round:
                 entries, self._round, self._round_sounded = self._round, [], False
                 self._admit(entries)
+            elif self._round and self._rest_seconds:
+                # What has played before may come back, as a network drive does.
+                await self._rest(self._rest_seconds)
+                self._rest_seconds = min(2 * self._rest_seconds, _LONGEST_REST_SECONDS)
+                self._round_sounded = True
             elif self._keep_open:
                 await self._wait()
             else:
@@ -111,6 +126,16 @@ class EntryQueue:
             await self._changed.wait()
         finally:
             self.is_waiting = False
+
+    async def _rest(self, seconds: float) -> None:
+        """Wait that long, or until an entry is added."""
+        alarm = asyncio.create_task(self._clock.sleep(seconds), name="wavepipe rest")
+        alarm.add_done_callback(lambda _: self._changed.notify())
+        try:
+            await self._wait()
+        finally:
+            alarm.cancel()
+            await asyncio.wait([alarm])
 
     async def _expand_one(self, location: str) -> list[Entry]:
         try:

@@ -125,7 +125,7 @@ class PlaylistSource(Source):
         return turns[0].reader.live if turns else self._queue.is_waiting
 
     async def setup(self) -> None:
-        await self._queue.open()
+        await self._queue.open(self.clock)
 
     async def process(self, inputs: Inputs, output: Output) -> None:
         await self._player.run()

@@ -13,6 +13,7 @@ import wavepipe as wp
 from support.audio_files import RATE, collect, encode, errors, noise, sine, tracks, write_wav
 from support.http_mock import http_server, until
 from support.programs import require
+from wavepipe.testing import FakeClock
 
 A, B, C = (noise(2, seed=seed) for seed in range(3))
 
@@ -111,6 +112,21 @@ async def test_a_list_with_no_playable_track_fails_and_does_not_spin(tmp_path, l
     with pytest.raises(wp.FormatError, match=r"no track could be played.*2\.flac"):
         await collect(wp.PlaylistSource([tmp_path / f"{n}.flac" for n in range(3)], loop=loop))
     assert len(caplog.records) == 2
+
+
+async def test_a_loop_waits_for_files_that_went_away_and_does_not_spin(tmp_path):
+    path, clock, sink = write_wav(tmp_path / "a.wav", A), FakeClock(), wp.AudioSink()
+    playlist = wp.PlaylistSource(path, loop=True)
+    async with (playlist | wp.TimerNode(0) | sink).start(clock=clock) as handle:
+        await clock.advance(1)
+        away = path.rename(tmp_path / "away")
+        await clock.advance(100)
+        heard = len(sink.samples)
+        assert 5 <= playlist.counters()["failed_tracks"] <= 10
+        away.rename(path)
+        await clock.advance(32)
+        assert not handle.done
+    assert np.array_equal(sink.samples[heard:][: len(A)], A)
 
 
 async def test_a_loop_of_empty_tracks_ends(tmp_path):
