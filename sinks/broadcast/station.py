@@ -5,8 +5,8 @@ import socket
 from typing import TYPE_CHECKING, Self
 
 from wavepipe.pipeline import AudioIOError, PipelineHandle
+from wavepipe.pipeline.background import abandonable
 
-from .background import abandonable
 from .network_errors import describe_network_error
 from .sink import BroadcastSink
 

@@ -3,14 +3,14 @@
 import asyncio
 import re
 import socket
-import threading
-from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import aiohttp
 from aiohttp.abc import AbstractResolver, ResolveResult
 from aiohttp.client_proto import ResponseHandler
+
+from wavepipe.pipeline.background import abandonable
 
 _ICY = b"ICY "
 _LONGEST_HEAD_BYTES = 1 << 16
@@ -60,19 +60,9 @@ class _Resolver(AbstractResolver):
     async def resolve(
         self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
     ) -> list[ResolveResult]:
-        answer: Future[list[Any]] = Future()
-        answer.set_running_or_notify_cancel()
-
-        def look_up() -> None:
-            try:
-                answer.set_result(socket.getaddrinfo(host, port, family, socket.SOCK_STREAM))
-            except (OSError, UnicodeError) as error:
-                answer.set_exception(error)
-
-        thread = threading.Thread(target=look_up, name="wavepipe lookup", daemon=True)
-        thread.start()
-        found = await asyncio.wrap_future(answer)
-        thread.join()
+        found: list[Any] = await abandonable(
+            socket.getaddrinfo, host, port, family, socket.SOCK_STREAM
+        )
         return [
             ResolveResult(
                 hostname=host, host=at[0], port=at[1], family=kind, proto=proto, flags=_NUMERIC
