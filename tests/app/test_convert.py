@@ -172,6 +172,13 @@ def test_an_output_that_a_list_names_is_refused_before_it_exists(song, tmp_path)
     assert not (tmp_path / "out.flac").exists()
 
 
+def test_a_file_url_that_fails_leaves_nothing_as_a_path_does(song, tmp_path):
+    (cut := tmp_path / "cut.flac").write_bytes(song.read_bytes()[:-2000])
+    result = run_wavepipe("convert", cut.as_uri(), "-o", tmp_path / "out.flac")
+    assert_one_line_failure(result, "cut.flac", "cut short")
+    assert not (tmp_path / "out.flac").exists()
+
+
 def test_what_came_through_a_named_pipe_is_kept_after_a_failure(song, tmp_path):
     script = '"$0" convert <(cat "$1") missing.flac -o out.flac'
     command = ["bash", "-c", script, WAVEPIPE, song]

@@ -73,7 +73,8 @@ def command(
 
 
 def _is_a_stream(inputs: tuple[str, ...]) -> bool:
-    return any(name == "-" or "://" in name or _is_a_pipe(name) for name in inputs)
+    remote = [name for name in inputs if "://" in name and not name.lower().startswith("file:")]
+    return bool(remote) or "-" in inputs or any(map(_is_a_pipe, inputs))
 
 
 def _is_a_pipe(path: str) -> bool:
