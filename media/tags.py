@@ -3,7 +3,7 @@
 import base64
 import binascii
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from wavepipe.pipeline import Cover, TrackMetadata
 
@@ -162,3 +162,8 @@ class Tags:
             cover=self._cover,
             tags=tags,
         )
+
+
+def without_loudness(tags: Mapping[str, str]) -> dict[str, str]:
+    """`tags` but for those that tell a player to change the level."""
+    return {k: v for k, v in tags.items() if not k.startswith(("replaygain_", "r128_"))}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 from wavepipe.media.channel_mask import SPEAKERS
+from wavepipe.media.tags import without_loudness
 from wavepipe.pipeline import (
     AudioChunk,
     AudioFormat,
@@ -122,13 +123,15 @@ class FileSink(Sink):
             self._output = OutputFile(path)
         return self._output
 
-    def _begin(self, source: AudioFormat) -> FormatAdapter:
+    def _begin(self, source: AudioFormat, gain_db: float = 0.0) -> FormatAdapter:
         layout = _in_file_order(source.layout)
         if self._channels not in (None, source.channels):
             layout = default_layout(self._channels or 0)
         format = self._file_format(replace(source, rate=self._rate or source.rate, layout=layout))
         output = self._output or self._open()
-        tags = {**self._metadata.all_tags(), **self._tags}
+        given = self._metadata.all_tags()
+        # After a gain these would make a player correct a level that is no longer there.
+        tags = {**(without_loudness(given) if gain_db else given), **self._tags}
         metadata = TrackMetadata(
             cover=self._metadata.cover,
             tags={name: str(value) for name, value in tags.items() if value is not None},
@@ -142,7 +145,7 @@ class FileSink(Sink):
         ready: list[Item] = []
         for item in items:
             if isinstance(item, AudioChunk):
-                ready += (self._adapter or self._begin(item.format)).push(item)
+                ready += (self._adapter or self._begin(item.format, item.gain_db)).push(item)
             elif isinstance(item, TrackBoundary):
                 if self._per_track:
                     self._append(ready)

@@ -118,6 +118,13 @@ async def test_tags_and_cover_are_kept_and_can_be_overridden(tmp_path):
     assert (tmp_path / "cover").read_bytes() == cover.data
 
 
+@pytest.mark.parametrize(("db", "kept"), [(0, ["REPLAYGAIN_TRACK_GAIN=-3 dB"]), (-6, [])])
+async def test_replay_gain_tags_are_kept_only_while_they_are_true(tmp_path, db, kept):
+    source = wp.IterableSource(track("a", tags={"replaygain_track_gain": "-3 dB"}))
+    await (source | wp.GainNode(db) | wp.FlacFileSink(tmp_path / "a.flac")).run()
+    assert metaflac(tmp_path / "a.flac", "--export-tags-to=-") == ["TITLE=a", *kept]
+
+
 async def test_wav_keeps_floats_and_tags(tmp_path):
     samples = np.array([[0.1, 1.5]], np.float32)
     await (

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
+from wavepipe.media.tags import without_loudness
 from wavepipe.pipeline import TrackMetadata
 
 ReplayGain: TypeAlias = Literal["track", "album"]
@@ -17,7 +18,7 @@ _R128_STEPS, _R128_OFFSET_DB = 256, 5.0
 
 def apply_replay_gain(metadata: TrackMetadata, mode: ReplayGain) -> tuple[TrackMetadata, float]:
     """`metadata` without the tags, which a later player must not apply again, and the gain."""
-    tags = {k: v for k, v in metadata.tags.items() if not k.startswith(("replaygain_", "r128_"))}
+    tags = without_loudness(metadata.tags)
     kinds = ("track", "album") if mode == "track" else ("album", "track")
     gains = (_gain_db(metadata.tags, kind) for kind in kinds)
     return replace(metadata, tags=tags), next((db for db in gains if db is not None), 0.0)
