@@ -53,7 +53,12 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
 
     async def configure(_: web.Request, body: dict[str, Any]) -> None:
         check_fields(body.get("midi") or {}, _MIDI)
+        studio.adopt_buffer_size()
         await studio.use(await settings.changed(body))
+
+    async def save(*_: object) -> None:
+        studio.adopt_buffer_size()
+        await settings.save()
 
     async def load(*_: object) -> None:
         await studio.use(await settings.load())
@@ -89,7 +94,7 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
         return web.json_response(extremes.astype(float).round(4).tolist())
 
     add("PATCH settings", configure, _CONFIG)
-    add("POST settings/save", lambda *_: settings.save())
+    add("POST settings/save", save)
     add("POST settings/load", load)
     add("POST stream/start", lambda *_: studio.start())
     add("POST stream/stop", lambda *_: studio.stop())

@@ -64,7 +64,10 @@ def describe_trouble(config: Config, audio: Mapping[str, AudioBackendInfo]) -> A
     """Why nothing can start, and what to do about it; or `None`."""
     backend = chosen_backend(config, audio)
     if backend and backend.devices:
-        return None
+        if config.device is None or _device(config, backend):
+            return None
+        problem, remedy = f"{config.device} is not there", "Plug it in, or choose another device."
+        return [{"backend": backend.name, "problem": problem, "remedy": remedy, "command": None}]
     failing = [backend] if backend else [each for each in audio.values() if each.name != "null"]
     return [_cause(each) for each in failing]
 

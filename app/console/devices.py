@@ -42,5 +42,7 @@ async def follow_devices(watcher: DeviceWatcher, settings: Settings, events: Eve
 def _is_news(event: DeviceEvent, backend: str | None) -> bool:
     if event.kind in ("added", "removed") and event.name in (event.backend, "default"):
         return False  # it stands for the whole server
+    if event.kind.startswith("midi") and event.name.startswith("wavepipe"):
+        return False  # a stream's own port
     # One sink shows up on several backends, and is news only once.
     return event.kind in _NEWS and (event.backend == backend or event.kind.startswith("midi"))

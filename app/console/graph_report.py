@@ -24,7 +24,10 @@ class GraphReport:
 
     def read(self) -> dict[str, Any]:
         now, stats, history = self._now(), self._handle.stats(), self._history
-        while len(history) > 1 and history[1][0] <= now - _WINDOW_SECONDS:
+        # After a spell with no page open, the first usable window is better than a stale one.
+        is_stale = history[0][0] < now - 2 * _WINDOW_SECONDS
+        window_seconds = _SHORTEST_WINDOW_SECONDS if is_stale else _WINDOW_SECONDS
+        while len(history) > 1 and history[1][0] <= now - window_seconds:
             history.popleft()
         before = _START if self._handle.done else history[0][1]
         if now - history[-1][0] >= 0.25:

@@ -1,5 +1,6 @@
 """The mixer: monitors, volumes, the synth, the test tone, and every meter."""
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -79,7 +80,9 @@ class Mixer:
     def read(self) -> dict[str, Any]:
         inputs, outputs = [], []
         if (stream := self._stream) is not None:
-            names, volumes_db = stream.stream_info.in_ports, stream.volumes_db
+            names = stream.stream_info.in_ports
+            # While the ports change, there may be fewer volumes than ports for a moment.
+            volumes_db = defaultdict(float, enumerate(stream.volumes_db))
             inputs = [{"name": name, **asdict(self._monitor(name))} for name in names]
             outputs = [
                 {"names": pair.names, "gain_db": max(volumes_db[port] for port in pair.ports)}

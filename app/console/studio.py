@@ -50,6 +50,12 @@ class Studio:
         self._state, self._problem, self.settings.backend_in_use = "stopped", None, None
         await self._close()
 
+    def adopt_buffer_size(self) -> None:
+        """Another JACK client may have changed it. What the page shows is what must be kept."""
+        config, info = self.settings.config, self.stream.stream_info if self.stream else None
+        if info and info.backend == "jack" and config.buffer_frames:
+            self.settings.config = replace(config, buffer_frames=info.buffer_frames)
+
     async def use(self, config: Config) -> None:
         """Change the settings. A running stream follows live if it can, or else starts again."""
         if self.tape.recording:

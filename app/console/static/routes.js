@@ -22,8 +22,8 @@ export function routesCard() {
 
 function route({ name }) {
   const change = (key) => (value) => ask("PATCH", `routes/${name}`, { [key]: value });
-  const device = menu(`Device of wavepipe ${name}`, change("device"), String);
-  const gain = fader(`Volume of wavepipe ${name}`, change("gain_db"), 0);
+  const device = menu(`Device for “wavepipe ${name}”`, change("device"), String);
+  const gain = fader(`Volume for “wavepipe ${name}”`, change("gain_db"), 0);
   const update = ({ device: key, ports, gain_db: db, devices }) => {
     const options = devices.map((each) => [each.key, each.name]);
     device.set(ports?.join(", ") ?? key, [[null, "The system’s default"], ...options]);
@@ -31,7 +31,7 @@ function route({ name }) {
   };
   const volume = h("div.row", {}, gain.element, gain.readout);
   return {
-    element: h("div.route", {}, field(`wavepipe ${name} plays on`, device), volume),
+    element: h("div.route", {}, field(`Device for “wavepipe ${name}”`, device), volume),
     update,
   };
 }

@@ -39,12 +39,14 @@ export function tabs(views) {
   return h("div.tabs", { role: "tablist", "aria-label": "Views", onkeydown }, ...buttons);
 }
 
-/** Wraps `draw` so that a hidden view costs nothing, and catches up when it is shown. */
+/** Wraps `draw` so that a hidden view or page costs nothing, and catches up when it is shown. */
 export function whileShown(view, draw) {
   let last = null;
-  view.addEventListener("shown", () => last && draw(...last));
+  const drawIfShown = () => last && !view.hidden && !document.hidden && draw(...last);
+  view.addEventListener("shown", drawIfShown);
+  document.addEventListener("visibilitychange", drawIfShown);
   return (...data) => {
     last = data;
-    if (!view.hidden) draw(...data);
+    drawIfShown();
   };
 }

@@ -31,6 +31,7 @@ export function tapeView() {
     const lines = [{ text: sentence(tape.problem ?? "") }];
     problem.set(tape.problem && { title: "The tape has a problem", lines });
     setText(hint, advice(tape));
+    hint.title = tape.folder;
   });
   const redraw = () => latest.tape && latest.mixer && draw(latest.tape, latest.mixer);
   const move = whileShown(view, (levels) => {
@@ -51,7 +52,10 @@ function advice({ tracks, ready, folder, underrun_frames: late }) {
   if (!ready) return "Start the audio to play or record.";
   if (late) return `${late} frames of playback came too late, and were skipped.`;
   const armed = tracks.some(({ state }) => state !== "cold");
-  return armed ? `Takes are kept in ${folder}` : "Arm a track to record on it.";
+  const name = folder.split(/[\\/]/).at(-1);
+  return armed
+    ? `Takes are saved as they are recorded, in “${name}”.`
+    : "Arm a track to record on it.";
 }
 
 function newTrackForm() {

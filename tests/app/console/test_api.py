@@ -113,6 +113,13 @@ async def test_a_take_is_kept_when_the_audio_stops_and_settings_wait_for_it(api)
     assert await api(f"GET tape/takes/{take['id']}/waveform?points=3") == [[0, 0]] * 3
 
 
+async def test_a_device_that_is_away_is_named_and_stays_chosen(tmp_path):
+    async with console_here(tmp_path, Config(backend="null", device="Scarlett")) as api:
+        settings = await api("GET settings")
+    assert settings["trouble"][0]["problem"] == "Scarlett is not there"
+    assert settings["config"]["device"] == "Scarlett"
+
+
 async def test_a_damaged_project_is_named_and_left_alone(tmp_path):
     manifest = tmp_path / "tape" / "project.json"
     manifest.parent.mkdir()

@@ -31,13 +31,13 @@ class Chain:
         self.times = {name: [0.0, 0.0, 0.0] for name in "abc"}
         self.report = GraphReport(self, lambda: self.now)
 
-    def run(self, seconds, busy, speed):
+    def run(self, seconds, busy, speed, watched=True):
         self.busy = busy
         for _ in range(seconds):
             self.now, self.frames = self.now + 1, self.frames + int(48_000 * speed)
             for name, times in self.times.items():
                 times[0 if name == busy else 1 if name > busy else 2] += 1
-            report = self.report.read()
+            report = watched and self.report.read()
         return report
 
     def stats(self):
@@ -60,6 +60,12 @@ def test_the_verdict_is_about_now_and_not_the_past(busy, speed, kind):
     report = chain.run(7, busy, speed)
     assert report["verdict"] == {"kind": kind, "node": busy, "speed": speed}
     assert report["losing"] == []
+
+
+def test_a_page_that_opens_late_soon_sees_the_present():
+    chain = Chain()
+    chain.run(3600, "c", 1, watched=False)
+    assert chain.run(3, "b", 0)["verdict"] == {"kind": "stuck", "node": "b", "speed": 0}
 
 
 def test_it_measures_first_and_picks_out_losses():

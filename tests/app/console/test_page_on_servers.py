@@ -70,9 +70,11 @@ async def test_a_session_from_choosing_ports_to_finding_it_all_restored(jack, tm
                 await reads(page, port, -12)
                 assert jack.connections("wavepipe:in_1") == [f"source:{MARKUP}"]
 
-                await named(page, "combobox", "Buffer size").select_option("512")
-                await expect(page.get_by_label("Latency")).to_have_text(re.compile(r"^(10.7|21.3)"))
-                assert jack.run("jack_bufsize").strip() == "512"
+                await named(page, "combobox", "Buffer size").select_option("1024")
+                await expect(page.get_by_label("Latency")).to_have_text(re.compile(r"^(21.3|42.7)"))
+                assert jack.run("jack_bufsize").strip() == "1024"
+                jack.run("jack_bufsize", 512)
+                await expect(named(page, "combobox", "Buffer size")).to_have_value("512")
                 await named(page, "button", "Save").click()
                 await expect(named(page, "status", "Settings file")).to_have_text("Saved")
 
@@ -191,7 +193,7 @@ async def test_a_sink_plugged_into_pipewire_appears_by_itself_and_can_be_routed_
             await expect(volume).to_have_value("-18")
             await volume.dblclick()
             await reads(page, "Out 1–2", -18)
-            await named(page, "combobox", "Device of wavepipe play").select_option(label=MARKUP)
+            await named(page, "combobox", "Device for “wavepipe play”").select_option(label=MARKUP)
             routes = tmp_path / "config" / "wavepipe" / "routes" / "wavepipe.toml"
             wait_until(routes.exists, "the route")
             assert wp.Router(path=routes).routes["play"].device == "headphones"
