@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .nodes import (
         ArraySource,
         ChannelMapNode,
+        ElasticNode,
         GainNode,
         IterableSource,
         MapNode,
@@ -126,6 +127,7 @@ __all__ = [
     "DeviceWatcher",
     "DuplexDevice",
     "EdgeStats",
+    "ElasticNode",
     "EncoderOptions",
     "EndOfStream",
     "Envelope",

@@ -219,8 +219,11 @@ class Follower:
         if host.device is None or ids[host.device] == self._node_id:
             return host.device is None
         self._is_misplaced, is_default = True, ids[host.device] == default_id
-        was_dragged = is_default and now - self._default_since < _DRAG_SECONDS
-        if self._node_id in ids.values() and not was_dragged:
+        was_dragged = is_default and (self._trouble or now - self._default_since < _DRAG_SECONDS)
+        home = plan_route(connection.plan, self.route, info, self._layout, self._output)
+        node = node_of(info, home, self._output) if home else None
+        is_home = node is not None and node.key == host.device
+        if self._node_id in ids.values() and not was_dragged and not is_home:
             # To the servers, a move to the default means "follow the default".
             device = None if is_default and self._output else host.device
             self._take(Route(backend=info.name, device=device))

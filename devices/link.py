@@ -1,6 +1,7 @@
 """What a stream's parts share: its engine, its info, and ways to wait and to report."""
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -27,6 +28,8 @@ class Link:
         """Any thread may append. The loop hands them to the error handler."""
         self.pollers: list[Callable[[], None]] = []
         """Called on the loop many times a second."""
+        self.busy_at = time.monotonic()
+        """Set it to now, to have the pollers called at their full rate for a while."""
         self._sleepers: set[asyncio.Future[None]] = set()
         self._wakers: list[Callable[[], None]] = []
 
@@ -57,6 +60,11 @@ class Link:
         block = self.info.buffer_frames
         blocks = -((self.engine.frame - frame) // block)
         return blocks * block - self.engine.block_age_seconds * self.info.sample_rate
+
+    @property
+    def into_block_seconds(self) -> float:
+        """How far the device has got since the last callback."""
+        return min(self.engine.block_age_seconds, self.info.buffer_frames / self.info.sample_rate)
 
     async def wait_for_frame(self, frame: int) -> None:
         while self.engine.frame < frame:

@@ -22,6 +22,7 @@ from .reporting import Reporter, logger
 from .route import Route
 
 _TICK_SECONDS = 0.05
+_CALM_TICKS, _CALM_AFTER_SECONDS = 5, 1.0
 _TICKS_BETWEEN_SEARCHES = 10
 _FIRST_BLOCK_SECONDS = 10.0
 
@@ -173,18 +174,24 @@ class Session:
                 connection.polls_midi or self.absent
             ) and not ticks % _TICKS_BETWEEN_SEARCHES
             if engine.changes != changes or engine.lost or searches or self._is_due():
+                if engine.changes != changes or engine.lost:
+                    link.busy_at = time.monotonic()
                 changes = engine.changes
                 async with self._changing:
                     await self._follow()
 
-    async def _tick(self) -> bool:
-        """Whether a whole tick passed."""
+    async def _tick(self) -> int:
+        """Returns how many ticks passed. Waking is most of what plain playback costs."""
+        link, info = self.link, self.link.info
+        is_busy = info.in_ports or info.midi_backend or self._handler or self.absent
+        is_calm = not is_busy and time.monotonic() > link.busy_at + _CALM_AFTER_SECONDS
+        ticks = _CALM_TICKS if is_calm else 1
         with suppress(TimeoutError):
-            async with asyncio.timeout(_TICK_SECONDS):
+            async with asyncio.timeout(ticks * _TICK_SECONDS):
                 await self._nudged.wait()
             self._nudged.clear()
-            return False
-        return True
+            return 0
+        return ticks
 
     def _is_due(self) -> bool:
         seconds = self.follower.poll_seconds if self.follower.is_needed else None

@@ -1,15 +1,13 @@
 """A graph's way out to a device."""
 
 import math
-from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
 
 from wavepipe.pipeline import (
     AudioChunk,
     AudioFormat,
     Control,
-    FormatAdapter,
     Inputs,
     Item,
     Output,
@@ -19,12 +17,14 @@ from wavepipe.pipeline import (
     StopReason,
 )
 from wavepipe.pipeline.chunk import check_gain_db
-from wavepipe.pipeline.topology import parents, reach
+from wavepipe.pipeline.steering import live_backlog_seconds
 
-from .batching import join_chunks, total_seconds
+from .batching import total_seconds
 from .config import RunOptions
+from .crossing import Crossing, origins_of
 from .duplex import Lease, Target
 from .errors import DeviceError
+from .feeder import Feeder
 from .handlers import AnyErrorHandler
 from .levels import PortLevel
 from .model import SILENCE_DB
@@ -46,6 +46,9 @@ class DeviceSink(Sink):
     once `prime_seconds` are queued, or have passed since the first audio came. Give
     `latency_seconds` for a source that runs in real time: the queue is then kept that short, by
     dropping what a stall piles up. After a `DeviceSource` that is the default.
+
+    If its device goes away, it plays on the default until that is back. If a live source's clock
+    proves fast or slow, it resamples to match.
     """
 
     def __init__(
@@ -68,8 +71,6 @@ class DeviceSink(Sink):
                 raise ValueError("give latency_seconds or start_frame, not both")
         self._lease = Lease(device, "output", options, error_handler)
         self._player: Player | None = None
-        self._unwritten: deque[AudioChunk] = deque()
-        self._earlier_frames, self._earlier_seconds = 0, 0.0
         self.volume_db = volume_db
         self._outputs, self._start_frame = outputs, start_frame
         self._buffer_seconds, self._latency_seconds = check_buffer(buffer_seconds), latency_seconds
@@ -114,10 +115,7 @@ class DeviceSink(Sink):
     @property
     def position_seconds(self) -> float:
         """How much has been heard. Pauses, underruns and audio skipped by a seek do not count."""
-        if self._player is None:
-            return 0.0
-        heard = self._player.played_frames - self._player.in_device_frames
-        return self._earlier_seconds + max(0, heard - self._earlier_frames) / self._rate
+        return self._feeder.heard_seconds if self._player else 0.0
 
     @property
     def levels(self) -> tuple[PortLevel, ...]:
@@ -150,11 +148,9 @@ class DeviceSink(Sink):
             self._lease.wishes.on_new_rate = self._change_rate
         stream = await self._lease.acquire()
         info = stream.stream_info
-        self._rate = info.sample_rate
-        origins = [node for node in reach([self], parents) if not parents(node)]
-        is_live = all(isinstance(node, DeviceSource) for node in origins)
+        is_live = all(isinstance(node, DeviceSource) for node in origins_of(self))
         if is_live and self._latency_seconds is None and self._start_frame is None:
-            self._latency_seconds = max(_LIVE_SECONDS, 3 * info.buffer_frames / self._rate)
+            self._latency_seconds = max(_LIVE_SECONDS, 3 * info.buffer_frames / info.sample_rate)
         player = stream.player(
             self._outputs,
             start_frame=self._start_frame,
@@ -162,7 +158,9 @@ class DeviceSink(Sink):
             prime_seconds=self._latency_seconds or self._prime_seconds or 0.0,
         )
         layout = (self._outputs is None and self._lease.wishes.layout) or player.channels
-        self._adapter = FormatAdapter(AudioFormat(SampleType.F32, self._rate, layout))
+        self._feeder = Feeder(player, AudioFormat(SampleType.F32, info.sample_rate, layout))
+        self._observe = Crossing(self, stream, player, self._feeder).observe
+        player._link.pollers.append(self._observe)
         self._player = player
         if not self._lease.is_own:
             self.volume_db = self._volume_db
@@ -179,8 +177,8 @@ class DeviceSink(Sink):
             while True:
                 # Waiting here, and not on the channel, notices a lost device while idle too.
                 while not channel and not channel.closed:
-                    if self._unwritten:
-                        await self._write(player, [])
+                    if self._feeder.is_waiting:
+                        await self._write(player)
                         continue
                     with player._link.waking(channel._readable.notify):
                         await inputs.changed()
@@ -188,72 +186,52 @@ class DeviceSink(Sink):
                     break
                 await self._play(player, [segment.item for segment in segments])
         except ReceiveError:
-            await self._write(player, self._adapter.finish())
             await self._drain(player)
             raise
         await self._drain(player)
 
     async def _drain(self, player: Player) -> None:
-        await player.drain()
-        while self._unwritten or self._adapter.buffered_seconds:  # the rate changed meanwhile
-            await self._write(player, self._adapter.finish())
+        rate = None
+        while rate != self._feeder.rate:  # a change of rate meanwhile leaves more to play
+            rate = self._feeder.rate
+            self._feeder.finish()
+            await self._write(player)
             await player.drain()
 
     async def _play(self, player: Player, items: list[Item]) -> None:
-        ready = [out for item in join_chunks(items) for out in self._adapter.push(item)]
+        rate = self._feeder.rate
+        self._feeder.push(items, is_live=lambda: live_backlog_seconds(self) is not None)
         if self._prime_seconds is None and self._latency_seconds is None:
             is_burst = total_seconds(items) >= _BURST_SECONDS
             if is_burst or not player.queued_frames:
-                frames = round(_PRIME_SECONDS * self._rate)
+                frames = round(_PRIME_SECONDS * rate)
                 deep = player.capacity_frames * 3 // 4
                 player.prime_frames = deep if is_burst else min(frames, deep)
-        await self._write(player, ready)
+        await self._write(player)
         if self._latency_seconds is not None:
             longest = max(
                 (item.seconds for item in items if isinstance(item, AudioChunk)), default=0
             )
-            target = round(max(self._latency_seconds, longest) * self._rate)
-            slack = round(longest * self._rate) + player._link.info.buffer_frames + target // 4
+            target = round(max(self._latency_seconds, longest) * rate)
+            slack = round(longest * rate) + player._link.info.buffer_frames + target // 4
             if player.queued_frames > target + slack:
                 self._dropped_frames += player.queued_frames - target
                 player.flush(keep_frames=target)
 
-    async def _write(self, player: Player, items: list[Item]) -> None:
-        self._unwritten.extend(item for item in items if isinstance(item, AudioChunk))
-        while frames := self._write_nowait(player):
-            await player._wait_for_room(frames)
+    async def _write(self, player: Player) -> None:
+        await self._feeder.write()
         self._peak_frames = max(self._peak_frames, player.queued_frames)
 
-    def _write_nowait(self, player: Player) -> int:
-        """Returns the length of the chunk that has to wait, if one does."""
-        while self._unwritten:
-            chunk = self._unwritten.popleft()
-            if (written := player.write_nowait(chunk.samples)) < chunk.frames:
-                self._unwritten.appendleft(chunk.slice(written))
-                return chunk.frames - written
-        return 0
-
     def _change_rate(self) -> None:
-        """The new device runs at another rate, so what is queued is resampled for it."""
-        if (player := self._player) is None:
-            return
-        old, rate = self._adapter.format, player._link.info.sample_rate
-        queued = [AudioChunk.adopt(player._take_back(), old), *self._unwritten]
-        items = [*queued, *self._adapter.finish()]
-        self._earlier_seconds += (player.played_frames - self._earlier_frames) / self._rate
-        self._earlier_frames, self._rate = player.played_frames, rate
-        self._adapter = FormatAdapter(replace(old, rate=rate))
-        results = [out for item in items for out in self._adapter.push(item)]
-        self._unwritten = deque(item for item in results if isinstance(item, AudioChunk))
-        self._write_nowait(player)
+        if self._player is not None:
+            self._feeder.change_rate(self._player._link.info.sample_rate)
 
     def on_control(self, control: Control) -> None:
         if control is not Control.FLUSH:
             self._paused_upstream = control is Control.PAUSE
             self._apply_pause()
         elif self._player is not None:
-            self._unwritten.clear()
-            self._adapter.reset()
+            self._feeder.reset()
             if not self._keeps_time:
                 self._player.start_frame = None
             self._player.flush()
@@ -269,14 +247,16 @@ class DeviceSink(Sink):
         player = self._player
         if player is None:
             return 0.0
-        held = sum(chunk.frames for chunk in self._unwritten)
-        frames = held + player.queued_frames + player.in_device_frames
-        return frames / self._rate + self._adapter.buffered_seconds
+        feeder = self._feeder
+        in_device_seconds = player.in_device_frames / feeder.rate
+        return feeder.resampling_seconds + feeder.queued_seconds + in_device_seconds
 
     async def cleanup(self, reason: StopReason) -> None:
-        self._unwritten.clear()
         try:
             if self._player is not None:
+                self._feeder.reset()
+                with suppress(ValueError):  # a stream that has closed has dropped it
+                    self._player._link.pollers.remove(self._observe)
                 await self._player.close()
         finally:
             await self._lease.release()
@@ -290,6 +270,7 @@ class DeviceSink(Sink):
             "underruns": self._player.underruns,
             "underrun_frames": self._player.underrun_frames,
             "dropped_frames": self._dropped_frames,
+            "correction_ppm": (self._feeder.steering.ratio - 1) * 1e6,
             "xruns": self.stream.xruns,
             "clips": sum(level.clips for level in self.levels),
         }

@@ -74,6 +74,12 @@ class DeviceSource(Source):
         levels = self.stream.input_levels if self.stream else ()
         return tuple(levels[i] for i in self._inputs or range(len(levels)) if i < len(levels))
 
+    @property
+    def buffered_seconds(self) -> float:
+        if (recorder := self._recorder) is None:
+            return 0.0
+        return recorder.queued_frames / self._format.rate + recorder._link.into_block_seconds
+
     async def setup(self) -> None:
         stream = await self._lease.acquire()
         self._recorder = stream.recorder(self._inputs, buffer_seconds=self._buffer_seconds)

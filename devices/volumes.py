@@ -22,6 +22,7 @@ class Volumes:
         self.is_pending = False
         """Whether a change still has to reach the host, the snapshot and the router."""
         self._engine = engine
+        self._driver: Driver | None = None
         self._output = True
         self._sends: tuple[Send, ...] = ()
         self._host_channels: tuple[int, ...] = ()
@@ -48,9 +49,12 @@ class Volumes:
             for send, index in zip(self._sends, self._host_channels, strict=False):
                 if send.gain and index >= 0:
                     shares[index].append(self.db[send.channel])
-            host_db = self._host_db = tuple(max(each or self.db) for each in shares)
+            host_db = tuple(max(each or self.db) for each in shares)
+            # Saying the same again could undo a change in the host's mixer that we have yet to see.
+            is_news = driver is not self._driver or host_db != self._host_db
+            self._driver, self._host_db = driver, host_db
             self._trim()
-        if host_db:
+        if host_db and is_news:
             driver.set_volumes(host_db)
 
     def as_seen(self, host: HostStream | None) -> tuple[float, ...]:

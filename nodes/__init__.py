@@ -3,6 +3,7 @@
 from .array_source import ArraySource, IterableSource
 from .channel_map import ChannelMapNode
 from .converters import ToF32Node, ToF64Node, ToI16Node, ToI24Node, ToI32Node
+from .elastic import ElasticNode
 from .gain import GainNode
 from .map import MapNode
 from .resampling import ResamplingNode
@@ -12,6 +13,7 @@ from .tone import ToneSource
 __all__ = [
     "ArraySource",
     "ChannelMapNode",
+    "ElasticNode",
     "GainNode",
     "IterableSource",
     "MapNode",

@@ -14,6 +14,8 @@ from .segment import Item
 Quality: TypeAlias = Literal["quick", "low", "medium", "high", "very_high"]
 
 _SOXR_QUALITY = {"quick": "QQ", "low": "LQ", "medium": "MQ", "high": "HQ", "very_high": "VHQ"}
+_FADE_FRAMES = 512
+_VARIABLE_DELAY_FRAMES = 2  # what soxr leaves in at a variable rate
 
 
 class Resampler:
@@ -98,3 +100,67 @@ class Resampler:
             if not due:
                 return results
             results.append(self._markers.popleft()[1])
+
+
+class SteeredResampler(Resampler):
+    """Plays audio `ratio` times as fast, at its own rate. Set `ratio`, within 1%, at any time.
+
+    Audio passes untouched until the ratio first differs from 1, and again after `finish`.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(1)
+        self.ratio = 1.0
+        self._due = 0.0
+        self._dry: Samples = np.zeros((0, 1), np.float32)
+        self._faded_frames = self._late_frames = 0
+
+    @property
+    def buffered_seconds(self) -> float:
+        return max(0.0, self._due - self._frames_out) / self.rate
+
+    def push(self, item: Item) -> list[Item]:
+        if not isinstance(item, AudioChunk):
+            return super().push(item)
+        results: list[Item] = []
+        if (item.rate, item.layout) != (self._source.rate, self._source.layout):
+            results = self.finish()
+        if self._stream is None:
+            if self.ratio == 1:
+                return [*results, item]
+            self._open(item.format)
+        samples = np.ascontiguousarray(item.convert(self._type).samples)
+        if len(self._dry) < _FADE_FRAMES:
+            self._dry = np.concatenate([self._dry, samples[: _FADE_FRAMES - len(self._dry)]])
+        self._due += item.frames / self.ratio
+        self._stream.set_io_ratio(self.ratio, 1)
+        return results + self._release(self._stream.resample_chunk(samples))
+
+    def reset(self) -> list[Item]:
+        self._due = 0.0
+        return super().reset()
+
+    def _open(self, source: AudioFormat) -> None:
+        import soxr
+
+        self.rate = source.rate
+        self._source, self._target = source, source.with_type(self._type)
+        # The rates given here only bound the ratio.
+        self._stream = soxr.ResampleStream(1.01, 1, source.channels, "float32", "HQ", vr=True)
+        self._dry = np.zeros((0, source.channels), np.float32)
+        self._faded_frames, self._late_frames = 0, _VARIABLE_DELAY_FRAMES
+
+    def _due_frames(self) -> int:
+        return round(self._due)
+
+    def _release(self, samples: Samples | None) -> list[Item]:
+        if samples is not None and self._faded_frames < _FADE_FRAMES:
+            # The filter starts from silence in the middle of a sound, so it is faded in.
+            late = min(self._late_frames, len(samples))
+            samples, self._late_frames = samples[late:].copy(), self._late_frames - late
+            start = self._faded_frames
+            dry = self._dry[start : start + len(samples)]
+            self._faded_frames += len(dry)
+            wet = np.sin(np.pi / 2 * np.arange(start, self._faded_frames) / _FADE_FRAMES) ** 4
+            samples[: len(dry)] = dry + wet[:, None] * (samples[: len(dry)] - dry)
+        return super()._release(samples)

@@ -184,7 +184,7 @@ def _find_indexes(sounddevice: Any, plan: Plan) -> list[int | None]:
 
 
 class PortAudioDriver(Driver):
-    # PortAudio has no dependable word of a device that is unplugged: its callbacks just stop.
+    # Some host APIs end a stream whose device is unplugged. With others its callbacks just stop.
     stall_seconds = 1.0
 
     def __init__(self, plan: Plan, engine: _core.Engine) -> None:
@@ -209,12 +209,13 @@ class PortAudioDriver(Driver):
             "latency": "low" if plan.buffer_frames else "high",
             "dither_off": True,  # or 16-bit music would not reach a 16-bit card exactly
             "callback": _core.PORTAUDIO_PROCESS,
+            "finished_callback": sounddevice._ffi.cast("PaStreamFinishedCallback *", _core.ON_LOST),
             "userdata": sounddevice._ffi.cast("void *", engine.address),
         }
         for blocksize in (plan.block_frames, 0):  # 0 lets the size vary
             engine.block_frames = blocksize or plan.max_buffer_frames
             engine.set_ports((inputs, outputs, (), ()), engine.block_frames)
-            self._stream = None
+            self._stream, engine.lost = None, 0
             try:
                 self._stream = sounddevice._StreamBase(blocksize=blocksize, **settings)
                 self._stream.start()

@@ -81,7 +81,9 @@ class PulseDriver(Driver):
         with closing(PulseClient("wavepipe-control")) as client:
             client.connect()
             sinks = [node.number for node in client.nodes("sink") if node.name == name]
-            client.move(self.token[1], name)
+            streams = client.streams("sink_input")
+            if not any(each.number == self.token[1] and each.node in sinks for each in streams):
+                client.move(self.token[1], name)
         # Asked anew: for a while, PipeWire tells the client that moved a stream that it has moved.
         with closing(PulseClient("wavepipe-control")) as client:
             client.connect()

@@ -75,11 +75,10 @@ class _Hub:
         try:
             self._open(replace(old, in_ports=tuple(inputs), out_ports=tuple(outputs)))
         except DeviceError:
-            engine.lost = 1
             self._open(old)
-            engine.lost = 0
             raise
         finally:
+            engine.lost = self._driver is None
             engine.holding = 0
 
     def leave(self) -> None:
@@ -89,6 +88,7 @@ class _Hub:
             self._close_driver()
 
     def _open(self, plan: Plan) -> None:
+        self.engine.lost = 0
         self._driver: Driver | None = self._backend.open(plan, self.engine)
         self.plan, self.state = plan, self._driver.refresh()
         self.stall_seconds = self._driver.stall_seconds

@@ -1,6 +1,7 @@
 """Devices that come and go under a running stream, on a real PipeWire."""
 
 import asyncio
+import itertools
 import time
 
 import numpy as np
@@ -68,7 +69,7 @@ async def test_the_sound_goes_to_the_default_and_comes_back_with_its_ramp(pipewi
             await until(lambda: where(pipewire) == ["phones"])
             assert time.monotonic() - plugged < 1
             with pipewire.parec("phones.monitor", tmp_path / "after") as after:
-                await until(lambda: after().any())
+                await until(lambda: after().any() and len(notices(events)) == 2)
     pipewire.unplug(module)
     first, second, third = numbers(before()), numbers(default()), numbers(after())
     assert np.array_equal(first, np.arange(len(first)))
@@ -180,7 +181,8 @@ async def test_a_recording_waits_for_its_own_microphone_and_hears_no_other(
     assert not take.samples.any()
 
 
-async def test_a_hundred_plug_cycles_leak_nothing(pipewire):
+async def test_a_hundred_plug_cycles_leak_nothing(pipewire, monkeypatch):
+    monkeypatch.setattr(wp.devices.session, "_TICK_SECONDS", 0.01)
     module, seen = pipewire.plug("phones"), set()
     sink = wp.DeviceSink(Config(device="phones"), error_handler=lambda error: None)
 
@@ -195,7 +197,9 @@ async def test_a_hundred_plug_cycles_leak_nothing(pipewire):
         await until(lambda: is_on("phones"))
         seen.add(wp.devices.enumerate_audio_backend("pipewire").streams[0].out_device_id)
 
-    async with (RampSource() | sink).start(), wp.DeviceWatcher(["pipewire"]):
+    # One chunk over and over, so that the audio under way does not count as growth.
+    source = wp.IterableSource(itertools.repeat(wp.AudioChunk(np.zeros((480, 2)), 48_000)))
+    async with (source | sink).start(), wp.DeviceWatcher(["pipewire"]):
         await assert_repeating_leaks_nothing(cycle, 100, bytes_each=200)
         assert where(pipewire) == ["phones"]
     pipewire.unplug(module)

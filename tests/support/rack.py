@@ -60,13 +60,15 @@ def rack_backend(level):
                 raise OSError("busy")
             self.device, self.rate, self.blocks, self.is_open = device, sample_rate, [], True
             self.volumes_db, self.plugged = None, rack.devices[device.name]
+            self.due = time.monotonic()
             rack.streams.append(self)
 
         def write(self, samples):
             if rack.devices.get(self.device.name) is not self.plugged:
                 raise OSError("unplugged")
             self.blocks.append(samples)
-            time.sleep(len(samples) / self.rate)
+            self.due += len(samples) / self.rate
+            time.sleep(max(0, self.due - time.monotonic()))
 
         def read(self, frames):
             return np.full((frames, len(self.device.in_ports)), 0.5)

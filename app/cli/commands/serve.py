@@ -33,8 +33,9 @@ def _parse_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]
 @click.command()
 @device_options
 @click.option("--in-port", "in_ports", multiple=True, metavar="NAME", help="A port to capture.")
-def _capture(config: Config, in_ports: tuple[str, ...]) -> wp.Source:
-    return DeviceSource(replace(config, in_ports=in_ports) if in_ports else config)
+def _capture(config: Config, in_ports: tuple[str, ...]) -> wp.Graph:
+    source = DeviceSource(replace(config, in_ports=in_ports) if in_ports else config)
+    return source | wp.ElasticNode(latency_seconds=0)
 
 
 @click.command("serve", context_settings={"show_default": True})
@@ -124,7 +125,7 @@ command.params += _capture.params
 
 
 async def _serve(
-    source: wp.Source,
+    source: wp.Graph,
     sink: wp.BroadcastSink,
     server: wp.StationServer,
     token: str | None,

@@ -1,0 +1,55 @@
+"""Watches the audio that waits between a live source and a device, to steer by it."""
+
+import time
+
+from wavepipe.pipeline import Node
+from wavepipe.pipeline.steering import live_backlog_seconds
+from wavepipe.pipeline.topology import parents, reach
+
+from .feeder import Feeder
+from .player import Player
+from .source import DeviceSource
+from .stream import DeviceStream
+
+# Every stream of these runs from the one clock.
+_ONE_CLOCK = ("jack", "null")
+
+
+def origins_of(sink: Node) -> list[Node]:
+    return [node for node in reach([sink], parents) if not parents(node)]
+
+
+class Crossing:
+    def __init__(self, sink: Node, stream: DeviceStream, player: Player, feeder: Feeder) -> None:
+        self._sink, self._stream, self._player, self._feeder = sink, stream, player, feeder
+        self._then = time.monotonic()
+        self._upsets: tuple[int, int] | None = None
+
+    def observe(self) -> None:
+        """Call it many times a second."""
+        player, feeder, link = self._player, self._feeder, self._player._link
+        then, self._then = self._then, time.monotonic()
+        if feeder.has_length or player.start_frame is not None or not player.played_frames:
+            return
+        backlog = live_backlog_seconds(self._sink)
+        if backlog is None:
+            return
+        origins = origins_of(self._sink)
+        if all(self._shares_clock(node) for node in origins if node.live):
+            return
+        link.busy_at = self._then
+        upsets = player.underrun_frames, player._lane.discard_until
+        if upsets != self._upsets or player.paused or link.engine.holding:
+            self._upsets = upsets
+            feeder.steering.settle()
+            return
+        channel = self._sink._wiring.inputs.only
+        is_held_back = len(channel) >= channel.capacity and all(node.live for node in origins)
+        fill = backlog + feeder.queued_seconds - link.into_block_seconds
+        feeder.steering.observe(fill, self._then - then, is_held_back)
+
+    def _shares_clock(self, node: Node) -> bool:
+        if not isinstance(node, DeviceSource) or node.stream is None:
+            return False
+        ours, theirs = self._stream.stream_info.backend, node.stream.stream_info.backend
+        return node.stream is self._stream or (ours == theirs and ours in _ONE_CLOCK)
