@@ -10,6 +10,8 @@ _CENTRE = 8192
 _DRUM_CHANNEL = 9
 # The banks of General MIDI 2, which can put drums on any channel.
 _DRUM_BANK, _MELODY_BANK = 120, 121
+# XG's kits, of effects and of drums. To a GS file these banks are melodic.
+_XG_DRUM_BANKS = (126, 127)
 # Registered parameters.
 _BEND_RANGE, _FINE_TUNING, _COARSE_TUNING, _NO_PARAMETER = (0, 0), (0, 1), (0, 2), (127, 127)
 
@@ -26,6 +28,7 @@ class Master:
     volume: float = 1.0
     fine_semitones: float = 0.0
     coarse_semitones: int = 0
+    xg: bool = False
 
 
 class Part:
@@ -51,6 +54,8 @@ class Part:
     @property
     def percussion(self) -> bool:
         bank = self._program_bank
+        if self._master.xg and bank in _XG_DRUM_BANKS:
+            return True
         return bank == _DRUM_BANK or (self.drum_part and bank != _MELODY_BANK)
 
     def frequency_hz(self, tone: int) -> float:

@@ -1,5 +1,6 @@
 """The sampler voice."""
 
+import os
 from contextlib import aclosing
 from dataclasses import replace
 from typing import Self
@@ -7,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavepipe.nodes.sources import FileSource
 from wavepipe.pipeline import AudioChunk, FormatError, Graph, SampleType
 from wavepipe.pipeline.format import Samples
 
@@ -63,15 +65,15 @@ class SamplerPatch:
     @classmethod
     async def load(
         cls,
-        source: Graph,
+        source: Graph | str | os.PathLike[str],
         *,
         root_tone: float | None = 60,
         loop: tuple[int, int] | None = None,
         envelope: Envelope | None = None,
         one_shot: bool = False,
     ) -> Self:
-        """Run `source`, such as a `FileSource`, and take its audio as the sample."""
-        audio = await _collect(source)
+        """Take a file, or all that a graph gives, as the sample."""
+        audio = await _collect(source if isinstance(source, Graph) else FileSource(source))
         return cls(
             audio.samples,
             audio.rate,

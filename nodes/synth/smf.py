@@ -1,5 +1,6 @@
 """The chunks and events of a Standard MIDI File."""
 
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ _SKIPPED = bytes((META, 0x7F))
 _MAX_TRACKS = 0xFFFF
 # Room for the wrapping of an RMID or a MacBinary file.
 _MAX_HEADER_OFFSET = 512
+_PADDING = re.compile(rb"[\0\x1a]*")
+_CHUNK_NAME = re.compile(rb"[ -~]{4}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,18 +52,38 @@ def split_tracks(data: bytes) -> Header:
         if name != b"MTrk":
             continue
         if len(body) < size:
-            if body.endswith(END_OF_TRACK):
-                body += b"\0"
             # With its end in place, only the length is wrong and nothing is lost.
-            if not body.endswith(END_OF_TRACK + b"\0"):
+            if not body.endswith((END_OF_TRACK, END_OF_TRACK + b"\0")):
                 raise FormatError(
                     f"the file is cut short: track {len(tracks) + 1} has {len(body)} of its "
                     f"{size} bytes"
                 )
-        tracks.append(body)
+        elif END_OF_TRACK + b"\0" not in body and not _is_boundary(data, at):
+            # The length is too small, or was never filled in. The track's own end still tells.
+            start, at = at - size, data.find(b"MTrk", at)
+            at = len(data) if at < 0 else at
+            body = data[start:at]
+            if END_OF_TRACK not in body:
+                raise FormatError(f"track {len(tracks) + 1} runs on past its length, with no end")
+        if data.startswith(b"MTrk", padded := _past_padding(data, at)):
+            at = padded
+        tracks.append(body + b"\0" * body.endswith(END_OF_TRACK))
         if len(tracks) > _MAX_TRACKS:
             raise FormatError(f"it has more than {_MAX_TRACKS:,} tracks")
     return Header(kind, division, tracks)
+
+
+def _past_padding(data: bytes, at: int) -> int:
+    padding = _PADDING.match(data, at)
+    return max(at, padding.end()) if padding else at
+
+
+def _is_boundary(data: bytes, at: int) -> bool:
+    """Whether the file ends at `at`, or a chunk begins there, but for padding."""
+    at = _past_padding(data, at)
+    fits = at + 8 + int.from_bytes(data[at + 4 : at + 8]) <= len(data)
+    is_chunk = data.startswith(b"MTrk", at) or (fits and bool(_CHUNK_NAME.match(data, at)))
+    return is_chunk or at >= len(data)
 
 
 def read_events(track: bytes, number: int) -> Iterator[tuple[int, bytes]]:

@@ -26,7 +26,7 @@ from .polyphony import (
     idle_then_released_then_oldest,
 )
 from .sound import Sound
-from .sysex import apply_sysex, is_reset
+from .sysex import apply_sysex, is_reset, is_xg_reset
 from .voice import Patch, SynthNote
 
 MAX_VOICES = 1024
@@ -65,7 +65,7 @@ class Synthesizer:
             raise ValueError(f"there must be 1 to {MAX_VOICES} voices, not {voices}")
         if not callable(patch):
             raise TypeError(f"a patch is a function or class that takes a note, not {patch!r}")
-        self.rate = rate
+        self.rate = int(rate)
         self.patch = patch
         """Makes the voice of each new note. It can be changed at any time."""
         self._gain = _NOTE_GAIN * db_to_linear(check_gain_db(gain_db))
@@ -207,7 +207,7 @@ class Synthesizer:
     def _handle_system(self, message: bytes) -> None:
         if is_reset(message):
             self.fade_all()
-            self._master = Master()
+            self._master = Master(xg=is_xg_reset(message))
             self._parts = [Part(channel, self._master) for channel in range(16)]
         elif message[0] == SYSEX:
             apply_sysex(message, self._master, self._parts)

@@ -16,8 +16,12 @@ def is_reset(message: bytes) -> bool:
     return (
         (maker == _UNIVERSAL and body in (b"\x09\x01", b"\x09\x03"))
         or (maker == _ROLAND and body.startswith(b"\x42\x12\x40\x00\x7f"))
-        or (maker == _YAMAHA and body.startswith(b"\x4c\x00\x00\x7e"))
+        or is_xg_reset(message)
     )
+
+
+def is_xg_reset(message: bytes) -> bool:
+    return message[1:2] == bytes([_YAMAHA]) and message.startswith(b"\x4c\x00\x00\x7e", 3)
 
 
 def apply_sysex(message: bytes, master: Master, parts: Sequence[Part]) -> None:

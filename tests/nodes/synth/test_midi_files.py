@@ -65,6 +65,11 @@ def test_tracks_and_the_tempo_map_are_read_as_mido_reads_them(tmp_path_factory, 
         pytest.param(CLEAN + b"\x1a" * 50, id="padding after the file"),
         pytest.param(CLEAN[:-1], id="last byte missing"),
         pytest.param(CLEAN[:18] + b"\0\1\0\0" + CLEAN[22:], id="track length too great"),
+        pytest.param(CLEAN[:18] + bytes(4) + CLEAN[22:], id="track length never filled in"),
+        pytest.param(smf(NOTE) + b"\x1a" * 50, id="padding in place of an end"),
+        pytest.param(smf(NOTE) + b"XFKM\0\0\0\1?", id="other chunk in place of an end"),
+        pytest.param(smf(END, count=2) + b"\0" + CLEAN[14:], id="padding between tracks"),
+        pytest.param(smf(END, count=1) + b"\0" + CLEAN[14:], id="padding, and a track not counted"),
         pytest.param(b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + CLEAN + b"LIST", id="RMID"),
         pytest.param(bytes(128) + CLEAN, id="MacBinary"),
         pytest.param(CLEAN[:7] + b"\x08" + CLEAN[8:14] + b"\0\0" + CLEAN[14:], id="long header"),
@@ -78,6 +83,13 @@ def test_tracks_and_the_tempo_map_are_read_as_mido_reads_them(tmp_path_factory, 
 )
 def test_a_file_as_programs_really_save_it_reads_like_a_clean_one(data):
     assert timeline(data) == [(0, "903c7f"), (0.5, "803c00")]
+
+
+@pytest.mark.parametrize("length", range(12))
+def test_a_track_length_that_is_too_small_loses_no_event(length):
+    last = CLEAN[:21] + bytes([length]) + CLEAN[22:]
+    assert timeline(last) == timeline(CLEAN)
+    assert timeline(last + CLEAN[14:]) == timeline(smf(NOTE + END, NOTE + END))
 
 
 def test_running_status_outlasts_a_sysex_and_a_sysex_in_packets_arrives_whole():
@@ -108,6 +120,7 @@ def test_an_overlapped_repeat_is_not_cut_short_and_a_doubled_note_still_ends():
         (CLEAN[:10], "header is cut short"),
         (CLEAN[:-6], "track 1 has 6 of its 12 bytes"),
         (smf(NOTE, count=3), "1 of 3 tracks"),
+        (smf("00 903c7f") + b"\x60\x80\x3c\x00", "track 1 runs on past its length"),
         (smf(), "no tracks"),
         (smf(NOTE, kind=3), "type 3"),
         (smf(NOTE, division=0), "no ticks"),

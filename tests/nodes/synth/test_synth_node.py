@@ -179,3 +179,8 @@ async def test_draining_fades_the_notes_that_are_held():
         await clock.advance(0.1)
         await handle.stop(drain=True)
     assert 0 < sink.samples[-1, 0] < sink.samples.max() / 200
+
+
+async def test_a_rate_that_is_a_whole_float_is_that_rate():
+    notes = [(0, [0x90, 60, 100]), (0.1, [0x80, 60, 0])]
+    assert np.array_equal(await render(notes, rate=44.1e3), await render(notes, rate=44_100))

@@ -272,3 +272,13 @@ def test_no_sysex_is_an_error(body, maker):
 def test_events_out_of_order_are_refused():
     with pytest.raises(ValueError, match="in order"):
         wp.Synthesizer().render(100, [(50, on(60)), (40, on(61))])
+
+
+@pytest.mark.parametrize(
+    ("reset", "percussion"), [("f043104c00007e00f7", True), ("f04110421240007f0041f7", False)]
+)
+def test_bank_127_is_drums_in_an_xg_file_but_not_in_a_gs_file(reset, percussion):
+    synthesizer = wp.Synthesizer()
+    for message in (bytes.fromhex(reset), control(0, 127), [0xC0, 0], on(38)):
+        synthesizer.send(message)
+    assert synthesizer.notes[0].percussion == percussion

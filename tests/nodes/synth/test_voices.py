@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import soundfile
 
 import wavepipe as wp
 from support.synth import (
@@ -123,6 +124,11 @@ def test_only_a_one_shot_outlasts_its_key(one_shot, sounds):
     patch = wp.SamplerPatch((A440 * 32767).astype(np.int16), 44_100, one_shot=one_shot)
     samples = wp.Synthesizer(patch=patch).render(RATE // 2, [(0, on(60)), (100, off(60))])
     assert samples[-100:].any() == sounds
+
+
+async def test_a_sample_loads_from_a_path(tmp_path):
+    soundfile.write(tmp_path / "a.wav", A440, 44_100)
+    assert_heard(play(await wp.SamplerPatch.load(tmp_path / "a.wav", root_tone=69), on(57)), [57])
 
 
 async def test_a_sample_loads_from_any_source():
