@@ -3,6 +3,8 @@
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from wavepipe.pipeline.dsp import db_to_linear, mix_into
 from wavepipe.pipeline.format import Layout, Samples
 
@@ -52,9 +54,16 @@ class Fader:
         """How long the present ramp goes on."""
         return self._ramp_frames - self._moved_frames
 
+    @property
+    def gains(self) -> Gains:
+        """Where the ramp has got to."""
+        part = self._moved_frames / self._ramp_frames
+        pairs = zip(self._origin, self._goal, strict=True)
+        return tuple(origin * (1 - part) + goal * part for origin, goal in pairs)
+
     def move_to(self, gains: Gains) -> None:
         if gains != self._goal:
-            self._origin, self._goal, self._moved_frames = self._gains(), gains, 0
+            self._origin, self._goal, self._moved_frames = self.gains, gains, 0
 
     def skip(self, frames: int) -> None:
         """Let `frames` of silence go by."""
@@ -63,13 +72,25 @@ class Fader:
     def add(self, mix: Samples, samples: Samples) -> None:
         """Add `samples` to `mix`. Both are float32, and of one shape."""
         if moving := min(self.remaining_frames, len(samples)):
-            before = self._gains()
+            before = self.gains
             self._moved_frames += moving
-            mix_into(mix[:moving], samples[:moving], before, self._gains())
+            mix_into(mix[:moving], samples[:moving], before, self.gains)
         if moving < len(samples) and any(self._goal):
             mix_into(mix[moving:], samples[moving:], self._goal, self._goal)
 
-    def _gains(self) -> Gains:
-        part = self._moved_frames / self._ramp_frames
-        pairs = zip(self._origin, self._goal, strict=True)
-        return tuple(origin * (1 - part) + goal * part for origin, goal in pairs)
+
+class Tails:
+    """Audio that breaks off cannot be faded, so its last frame glides to zero in its place."""
+
+    def __init__(self, rate: int) -> None:
+        frames = max(1, round(rate * RAMP_SECONDS))
+        self._glide = np.linspace(1, 0, frames + 1, endpoint=False)[1:, np.newaxis]
+        self._left: list[Samples] = []
+
+    def begin(self, frame: Samples) -> None:
+        self._left.append(self._glide * np.nan_to_num(frame, posinf=0, neginf=0))
+
+    def add(self, mix: Samples) -> None:
+        for tail in self._left:
+            mix[: len(tail)] += tail[: len(mix)]
+        self._left = [tail[len(mix) :] for tail in self._left if len(tail) > len(mix)]

@@ -19,7 +19,7 @@ from wavepipe.pipeline import (
 from wavepipe.pipeline.format import Samples
 from wavepipe.pipeline.topology import children, parents, reach
 
-from .fader import Fader, Gains
+from .fader import Fader, Gains, Tails
 from .meter import Reading
 from .strip import MixerStrip
 
@@ -49,6 +49,8 @@ class Feed:
         self._items: deque[Item] = deque()
         self._adapter: FormatAdapter | None = None
         self._fader: Fader | None = None
+        self._tails: Tails | None = None
+        self._last_frame: Samples | None = None
         self._flushes = channel.flushes
         self._has_heartbeat = False
 
@@ -74,6 +76,10 @@ class Feed:
         return any(fork._wiring.output._room.waiters for fork in forks)
 
     @property
+    def disconnected(self) -> bool:
+        return self.channel not in self.sender._wiring.output._children
+
+    @property
     def resting(self) -> bool:
         """Whether it is paused, and has faded out."""
         return self.channel.paused and (not self.frames or not self._fader or self._fader.silent)
@@ -96,11 +102,12 @@ class Feed:
 
     def is_spent(self, *, draining: bool) -> bool:
         """Whether it has played out, or is paused and can never be resumed."""
-        if self.resting and (draining or self.channel not in self.sender._wiring.output._children):
+        if self.resting and (draining or self.disconnected):
             return True
         return self.ended and not self._items
 
-    def adapt_to(self, format: AudioFormat) -> None:
+    def adapt_to(self, format: AudioFormat, tails: Tails) -> None:
+        self._tails = tails
         held, self._items, self.frames = self._items, deque(), 0
         self._adapter = FormatAdapter(format)
         for item in held:
@@ -158,10 +165,20 @@ class Feed:
             self.strip.meter.add(chunk)
             self._fader.add(mix[done : done + chunk.frames], chunk.samples)
             done += chunk.frames
+            self._last_frame = chunk.samples[-1]
         self.frames -= done
+
+    def break_off(self) -> None:
+        """The audio stops in mid-wave. Hide the step, and fade in whatever comes next."""
+        if self._last_frame is not None:
+            assert self._fader is not None and self._tails is not None
+            self._tails.begin(self._last_frame * self._fader.gains)
+            self._fader = Fader(self.rate, (0.0,) * len(self._last_frame))
+            self._last_frame = None
 
     def miss(self, frames: int, format: AudioFormat) -> None:
         """Let `frames` of the mix go by without this input."""
+        self.break_off()
         self.strip.meter._add_reading(Reading.silence(format.channels, frames), format.rate)
         if self.flow is Flow.STALLED:
             self.strip.silent_frames += frames
@@ -181,6 +198,7 @@ class Feed:
 
     def _forget_audio(self) -> None:
         self._flushes = self.channel.flushes
+        self.break_off()
         self._items = deque(item for item in self._items if not isinstance(item, AudioChunk))
         self._hold(self._adapter.reset() if self._adapter else [])
         self.frames, self.flow = 0, Flow.CUEING

@@ -22,7 +22,7 @@ from wavepipe.pipeline import (
 from wavepipe.pipeline.chunk import CHUNK_SECONDS, chunk_frames
 from wavepipe.pipeline.topology import children, parents, reach
 
-from .fader import channel_gains
+from .fader import Tails, channel_gains
 from .feed import Feed, Flow
 from .meter import Meter
 from .patience import Patience
@@ -60,6 +60,7 @@ class MixerNode(Node):
             SampleType.F32, _DEFAULT_RATE if rate is None else rate, channels
         )
         self._has_rate = rate is not None
+        self._tails = Tails(self._format.rate)
         self._keep_open = keep_open
         self._stall_seconds = stall_seconds
         self._strips: WeakKeyDictionary[Node, MixerStrip] = WeakKeyDictionary()
@@ -72,6 +73,8 @@ class MixerNode(Node):
 
     def strip(self, source: Graph) -> MixerStrip:
         """The controls for the input that `source` gives, now or once it is connected."""
+        if not isinstance(source, Graph):
+            raise TypeError(f"expected the node or chain that feeds the mixer, not {source!r}")
         if len(source._exit_nodes) != 1:
             raise GraphError("that graph has several outputs; name one node of the input")
         node = source._exit_nodes[0][0]
@@ -91,9 +94,9 @@ class MixerNode(Node):
             await self._gather(inputs, patience)
             rate = max((feed.rate for feed in self._feeds), default=0) or _DEFAULT_RATE
             self._format = AudioFormat(SampleType.F32, rate, self._format.layout)
-            self._has_rate = True
+            self._has_rate, self._tails = True, Tails(rate)
             for feed in self._feeds:
-                feed.adapt_to(self._format)
+                feed.adapt_to(self._format, self._tails)
         while True:
             await self._gather(inputs, patience)
             if self._pass_markers(inputs, output):
@@ -114,7 +117,7 @@ class MixerNode(Node):
             assert channel.sender is not None
             feed = Feed(channel, self._strip_for(channel.sender), flow)
             if self._has_rate:
-                feed.adapt_to(self._format)
+                feed.adapt_to(self._format, self._tails)
             self._feeds.append(feed)
 
     async def _gather(self, inputs: Inputs, patience: Patience) -> None:
@@ -162,6 +165,9 @@ class MixerNode(Node):
                 if feed is lead or isinstance(marker, Error):
                     output.send_nowait(marker)
             if feed.is_spent(draining=inputs.draining):
+                # A file's own end is left exact.
+                if feed.disconnected or feed.live:
+                    feed.break_off()
                 self._feeds.remove(feed)
                 inputs.channels.remove(feed.channel)
                 self._lead = None if feed is self._lead else self._lead
@@ -191,6 +197,7 @@ class MixerNode(Node):
             else:
                 feed.miss(frames, format)
                 self._silent_frames += frames * (feed.flow is Flow.STALLED)
+        self._tails.add(mix)
         chunk = AudioChunk.adopt(mix, format)
         self.meter.add(chunk)
         return chunk

@@ -11,6 +11,7 @@ import wavepipe as wp
 from wavepipe.testing import FakeClock, RampSource, check_stream, ramp
 
 RATE = 8000
+GLIDE_FRAMES = 80
 F32 = wp.SampleType.F32
 
 
@@ -42,6 +43,13 @@ class Player(wp.Source):
             await output.send(wp.AudioChunk(np.full(400, self.value, np.float32), RATE))
 
 
+def steady(values):
+    """`values`, less the ramps between them. A click fails."""
+    steps = np.diff(values, append=values[-1])
+    assert np.abs(steps).max() <= 4 / 79
+    return values[steps == 0]
+
+
 @pytest.fixture
 def clock():
     return FakeClock()
@@ -57,11 +65,12 @@ async def test_a_stalled_live_input_is_counted_silence_and_the_rest_goes_on_in_r
         microphone.dead = False
         await clock.advance(1)
     extra = sink.samples - ramp(len(sink.samples), 2, F32)
-    assert set(np.unique(extra)) == {0, 2}
+    assert set(steady(extra[:, 0])) == {0, 2}
     assert extra[-1, 0] == 2
     counters = handle.stats().nodes["MixerNode"].counters
     assert counters["stalls"] == 1
-    silent = np.count_nonzero(extra[:, 0] == 0)
+    # The silence begins with the glide, and the fade after it begins at zero.
+    silent = np.count_nonzero(extra[:, 0] == 0) + GLIDE_FRAMES - 1
     assert counters["silent_frames"] == mixer.strip(microphone).silent_frames == silent
     assert silent / RATE == pytest.approx(3, abs=0.06)
 
@@ -126,7 +135,7 @@ async def test_a_seek_on_one_input_leaves_the_others_whole(clock):
         player.output.control(wp.Control.FLUSH)
         await clock.advance(1)
     extra = (sink.samples - ramp(len(sink.samples), 2, F32))[:, 0]
-    assert set(np.unique(extra)) <= {0, 2, 4}
+    assert set(steady(extra)) <= {0, 2, 4}
     assert np.argmax(extra == 4) / RATE < 1.3
     assert extra[-1] == 4
 
@@ -173,12 +182,30 @@ def test_inputs_and_branches_come_and_go_and_the_rest_loses_nothing(steps):
             await clock.advance(2.5)
             assert handle.stats().nodes["MixerNode"].counters["inputs"] == 1 + len(players)
         extra = sink.samples - ramp(len(sink.samples), 2, F32)
-        assert not (extra % 2).any()
+        between_levels = np.count_nonzero(extra[:, 0] % 2)
+        assert between_levels <= GLIDE_FRAMES * steps.count("leave")
         assert extra[-1, 0] == 2 * len(players)
         for tap in closed_taps:
             check_stream(tap.segments)
 
     asyncio.run(run())
+
+
+@pytest.mark.parametrize("disconnected", [True, False])
+async def test_an_input_that_is_disconnected_does_not_click_but_an_end_is_exact(
+    clock, disconnected
+):
+    mixer, sink = wp.MixerNode(rate=RATE, keep_open=True), wp.AudioSink()
+    source = Player(2) if disconnected else wp.ArraySource(np.full(999, 2, np.float32), RATE)
+    async with (mixer | wp.TimerNode(0) | sink).start(clock=clock) as handle:
+        await handle.connect(source, mixer)
+        await clock.advance(0.5)
+        if disconnected:
+            await handle.disconnect(source, mixer)
+        await clock.advance(3)
+    heard = np.trim_zeros(sink.samples[:, 0], "f")
+    assert (heard[0], heard[-1]) == (2, 0)
+    assert set(steady(heard) if disconnected else heard) == {0, 2}
 
 
 async def test_an_input_that_has_ended_is_let_go(clock):
