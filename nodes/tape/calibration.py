@@ -19,7 +19,13 @@ _LEAST_CORRELATION = 0.15
 
 def calibration_key(info: StreamInfo) -> str:
     """What a measurement holds for."""
-    return f"{info.backend}, {info.device}, {info.sample_rate} Hz, {info.buffer_frames} frames"
+    # A card's ports share one delay. On JACK, each other client has its own.
+    owners = [
+        " and ".join(sorted({port.partition(":")[0] for port in ports if ":" in port}))
+        for ports in (info.out_ports, info.in_ports)
+    ]
+    key = f"{info.backend}, {info.device}, {info.sample_rate} Hz, {info.buffer_frames} frames"
+    return f"{key}, out to {owners[0]}, in from {owners[1]}" if info.backend == "jack" else key
 
 
 async def measure_round_trip(stream: DeviceStream, input: int, outputs: Sequence[int]) -> int:

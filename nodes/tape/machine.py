@@ -169,7 +169,7 @@ class TapeMachine:
     async def calibrate(self, *, input: int = 0, output: int = 0) -> int:
         """Measure the round trip from an output pair to an input with a burst of noise.
 
-        The project remembers it for this device, rate and buffer size.
+        The project remembers it for this device, rate and buffer size, and these JACK clients.
         """
         self._store.check_writable()
         async with self._transport.turn:

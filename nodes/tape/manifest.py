@@ -43,6 +43,7 @@ def _take_fields(take: Take) -> dict[str, object]:
         # While it is recorded only its file knows the length, so a crash leaves nothing stale.
         "frames": None if take.recording else take.frames,
         "gaps": take.gaps,
+        "xruns": take.xruns,
     }
 
 
@@ -106,7 +107,7 @@ def _track(entry: Any) -> Track:
 
 
 def _take(entry: Any) -> Take:
-    _check_keys("a take", entry, ["id", "file", "start_frame", "frames"], ["gaps"])
+    _check_keys("a take", entry, ["id", "file", "start_frame", "frames"], ["gaps", "xruns"])
     gaps = [_list("a gap", gap) for gap in _list("gaps", entry.get("gaps", []))]
     if any(len(gap) != 2 for gap in gaps):
         raise ValueError("a gap must be a frame and a length")
@@ -116,6 +117,7 @@ def _take(entry: Any) -> Take:
         start_frame=check_whole("start_frame", entry["start_frame"]),
         frames=0 if entry["frames"] is None else check_whole("frames", entry["frames"]),
         gaps=tuple((check_whole("a gap", at), check_whole("a gap", size)) for at, size in gaps),
+        xruns=tuple(check_whole("an xrun", at) for at in _list("xruns", entry.get("xruns", []))),
         recording=entry["frames"] is None,
     )
 

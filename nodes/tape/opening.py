@@ -39,6 +39,6 @@ def _checked(project: TapeProject, stream: DeviceStream) -> DeviceStream:
     if project.rate not in (None, rate):
         raise TapeError(
             f"the project is at {project.rate} Hz, but {stream.stream_info.device} runs at "
-            f"{rate} Hz; change its rate, or import into a new project with a rate of {rate}"
+            f"{rate} Hz; change the device's rate, or import into a new project with --rate {rate}"
         )
     return stream

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wavepipe.devices import DeviceStream
+from wavepipe.devices import DeviceStream, StreamInfo
 from wavepipe.pipeline.format import Samples
 from wavepipe.pipeline.waiting import outlast
 from wavepipe.pipeline.worker import Worker
@@ -20,7 +20,7 @@ from .take_writer import TakeWriter
 
 # What a crash can lose, beside the write in progress.
 _WRITE_SECONDS = 0.1
-_MAX_GAPS = 1000
+_MAX_MARKS = 1000
 
 
 @dataclass
@@ -54,6 +54,7 @@ class Recording:
         self._inputs = sorted({port for track in tracks for port in track.inputs})
         self._recorder = stream.recorder(self._inputs, buffer_seconds=buffer_seconds)
         self._first_frame = stream.frame + self._info.buffer_frames
+        self._xruns = stream.xruns
         self._worker = Worker()
         self._open: list[_OpenTake] = []
 
@@ -71,7 +72,7 @@ class Recording:
             raise failure
 
     def abandon(self) -> None:
-        """For a recording that will never run."""
+        """Wait for no more input. What has come is still written."""
         self._recorder.close()
 
     async def _capture(self, course: Course, origin: int) -> None:
@@ -86,34 +87,55 @@ class Recording:
                 await self._place(course, done, lost, None)
                 done += lost
             samples = samples[done - first : max(0, self.last - first)]
-            await self._place(course, done, len(samples), samples)
+            seen, self._xruns = self._xruns, self._stream.xruns
+            await self._place(course, done, len(samples), samples, xrun=self._xruns != seen)
             done += len(samples)
 
     def _check_stream(self) -> None:
-        info, before = self._stream.stream_info, self._info
-        if (info.buffer_frames, info.in_ports) != (before.buffer_frames, before.in_ports):
-            raise TapeError("recording stopped, since the stream's buffer size or inputs changed")
+        now, before = _conditions(self._stream.stream_info), _conditions(self._info)
+        if changed := [name for name in now if now[name] != before[name]]:
+            raise TapeError(f"recording stopped, since the stream's {changed[0]} changed")
 
     async def _place(
-        self, course: Course, first: int, frames: int, samples: Samples | None
+        self,
+        course: Course,
+        first: int,
+        frames: int,
+        samples: Samples | None,
+        *,
+        xrun: bool = False,
     ) -> None:
         """Write `samples`, or silence for `frames` that were lost."""
         for span in course.spans(first, first + frames, self.punch):
             if not self._open or self._open[0].take.end_frame != span.position:
                 await self._finish_takes()
                 await self._begin_takes(span.position)
+            marked = self._mark(span.frames, lost=samples is None, xrun=xrun)
             if samples is None:
-                for each in self._open:
-                    each.take = _with_gap(each.take, span.frames)
                 piece = np.zeros((span.frames, len(self._inputs)), np.float32)
             else:
                 piece = samples[span.elapsed - first :][: span.frames]
             await self._worker.submit(self._write, piece)
             self._publish(recording=True)
-            if samples is None:
+            if marked or samples is None:
                 await self._store.save()
             if span.position + span.frames == self.punch.stop:
                 await self._finish_takes()
+
+    def _mark(self, frames: int, *, lost: bool, xrun: bool) -> bool:
+        """Note what is wrong with the next `frames`. Says whether a take has a new mark."""
+        absent, marked = self._stream.absent_ports, False
+        # A port that has gone gives silence. It may return, and the other tracks are unharmed.
+        gone = {n for n, port in enumerate(self._inputs) if self._info.in_ports[port] in absent}
+        for each in self._open:
+            take = before = each.take
+            if lost or gone.intersection(each.columns):
+                take = _with_gap(take, frames)
+            if xrun and len(take.xruns) < _MAX_MARKS:
+                take = replace(take, xruns=(*take.xruns, take.frames))
+            each.take = take
+            marked |= len(take.gaps) > len(before.gaps) or len(take.xruns) > len(before.xruns)
+        return marked
 
     async def _begin_takes(self, position: int) -> None:
         store, rate = self._store, self._info.sample_rate
@@ -163,9 +185,19 @@ class Recording:
             await self._worker.close()
 
 
+def _conditions(info: StreamInfo) -> dict[str, object]:
+    """What must stay as it is for a take to line up."""
+    return {
+        "device": (info.backend, info.device),
+        "rate": info.sample_rate,
+        "buffer size": info.buffer_frames,
+        "inputs": info.in_ports,
+    }
+
+
 def _with_gap(take: Take, frames: int) -> Take:
     """`take`, with the next `frames` marked as lost. Past the limit, the last mark grows."""
     gaps, start = list(take.gaps), take.frames
-    if gaps and (sum(gaps[-1]) == start or len(gaps) >= _MAX_GAPS):
+    if gaps and (sum(gaps[-1]) == start or len(gaps) >= _MAX_MARKS):
         start = gaps.pop()[0]
     return replace(take, gaps=(*gaps, (start, take.frames + frames - start)))

@@ -6,6 +6,7 @@ from wavepipe.devices import DeviceStream
 from wavepipe.pipeline.waiting import outlast
 
 from .course import Course
+from .errors import TapeError
 from .mixdown import silent_take
 from .playback import Playback
 from .recording import Recording
@@ -13,6 +14,7 @@ from .song import MAX_FRAME, Take
 from .store import Store
 
 _STEP_SECONDS = 0.02
+_PATIENCE_SECONDS = 0.25
 
 
 class Roll:
@@ -97,6 +99,13 @@ class Roll:
         self.error = self.error or error
         self.stop()
 
+    def _check_device(self) -> None:
+        """A stream that waits for its device stands still, and would hold the tape for ever."""
+        if not self._stream.connected and not self._stream.closed:
+            self._fail(TapeError(f"the device {self._stream.stream_info.device!r} went away"))
+            if self.recording is not None:
+                self.recording.abandon()
+
     async def _run(self) -> None:
         playback, stream = self.playback, self._stream
         try:
@@ -105,7 +114,11 @@ class Roll:
                     break
                 await playback.step()
                 step_frames = round(_STEP_SECONDS * stream.stream_info.sample_rate)
-                await stream.wait_for_frame(stream.frame + step_frames)
+                try:
+                    async with asyncio.timeout(_PATIENCE_SECONDS):
+                        await stream.wait_for_frame(stream.frame + step_frames)
+                except TimeoutError:
+                    self._check_device()
         except Exception as error:
             self._fail(error)
         finally:
@@ -114,7 +127,9 @@ class Roll:
 
     async def _wind_down(self) -> None:
         try:
-            if self._recorder is not None:
-                await asyncio.wait([self._recorder])
+            while self._recorder is not None and not self._recorder.done():
+                await asyncio.wait([self._recorder], timeout=_PATIENCE_SECONDS)
+                if not self._recorder.done():
+                    self._check_device()
         finally:
             await self.playback.close()

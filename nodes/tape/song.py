@@ -35,6 +35,8 @@ class Take:
     frames: int
     gaps: tuple[tuple[int, int], ...] = ()
     """Where input was lost and silence stands in: frames into the take, and a length."""
+    xruns: tuple[int, ...] = ()
+    """Frames into the take near which the server missed a deadline, so that it may click."""
     recording: bool = False
     missing: bool = False
 
@@ -119,6 +121,8 @@ class Song:
         return [each for each in self.tracks if not each.mute and (each.solo or not soloing)]
 
     def find(self, name: str) -> Track | None:
+        if not isinstance(name, str):
+            raise TypeError(f"expected a track's name, not {type(name).__name__}")
         name = unicodedata.normalize("NFC", name)
         return next((track for track in self.tracks if track.name == name), None)
 

@@ -89,6 +89,8 @@ class Transport:
 
     async def set_loop(self, loop: tuple[int, int] | None) -> None:
         if loop is not None:
+            if not isinstance(loop, tuple | list) or len(loop) != 2:
+                raise ValueError(f"a loop is a start and an end in frames, not {loop!r}")
             start, end = loop = check_whole("its start", loop[0]), check_whole("its end", loop[1])
             if end - start < _SHORTEST_LOOP_SECONDS * self._stream.stream_info.sample_rate:
                 raise ValueError(f"a loop must last {_SHORTEST_LOOP_SECONDS} s or more: {loop}")

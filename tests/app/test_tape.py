@@ -16,7 +16,7 @@ import soundfile
 import wavepipe as wp
 from support.jack import jack_server, no_server_variables, wait_until
 from support.programs import ROOT, WAVEPIPE, assert_one_line_failure, run_wavepipe
-from support.tape import RATE, contents, noise
+from support.tape import RATE, contents, noise, until
 
 LOOP = ["--backend", "jack", "--in-port", "wavepipe:out_1"]
 
@@ -107,6 +107,18 @@ def test_a_listed_take_can_be_removed_even_if_its_file_is_missing(tmp_path):
     assert np.array_equal(load("mix.wav"), kept)
 
 
+def test_set_changes_how_a_track_is_mixed_and_nothing_else():
+    samples = save("a.wav", noise(1000, 2))
+    tape("import", "song", "a.wav", "--track", "a")
+    tape("import", "song", "a.wav", "--track", "b")
+    assert tape("set", "song", "--track", "a", "--gain", "-20") == "a (-20 dB, pan 0)\n"
+    tape("set", "song", "--track", "a", "--pan", "1", "--solo", "--name", "lead")
+    tape("bounce", "song", "-o", "mix.wav")
+    assert np.allclose(load("mix.wav"), samples * [0, 0.1])
+    assert_one_line_failure(run_wavepipe("tape", "set", "song", "--track", "a"), "found: lead, b")
+    assert run_wavepipe("tape", "set", "song", "--track", "b", "--pan", "nan").returncode == 2
+
+
 def test_a_bounce_never_overwrites_a_take(backing):
     result = run_wavepipe("tape", "bounce", "song", "-o", "song/takes/0001-backing.wav")
     assert_one_line_failure(result, "one of the project's takes")
@@ -129,6 +141,29 @@ def test_bad_usage_exits_with_2(args):
 def test_record_makes_the_project_and_its_track():
     out = tape("record", "new/song", "--track", "Voice 1", "--seconds", "0.2", "--backend", "null")
     assert out == "Voice 1, take 1: 0:00.000 to 0:00.200, takes/0001-voice-1.wav\n"
+
+
+def test_a_silent_take_is_pointed_out_with_its_input(jack):
+    args = [
+        "--track",
+        "a",
+        "--seconds",
+        "0.3",
+        "--backend",
+        "jack",
+        "--in-port",
+        "system:capture_2",
+    ]
+    result = run_wavepipe("tape", "record", "song", *args)
+    assert result.returncode == 0
+    assert "nothing was heard on system:capture_2" in result.stderr
+
+
+def test_clips_are_reported_after_ctrl_c_too(jack, backing):
+    tape("set", "song", "--track", "backing", "--gain", "20")
+    with recording() as process:
+        process.send_signal(signal.SIGINT)
+        assert "samples clipped" in process.communicate(timeout=30)[1]
 
 
 def test_an_overdub_through_another_client_lines_up_once_calibrated(jack, backing):
@@ -197,6 +232,23 @@ def test_a_server_that_dies_is_named_and_the_take_is_kept(jack, backing):
     with recording() as process:
         jack.kill()
         assert_one_line_failure(failure(process), "JACK server", "is kept")
+    assert_the_take_is_the_backing(backing, RATE // 2)
+
+
+async def test_a_stream_that_waits_for_its_lost_device_stops_the_tape(jack, backing):
+    config = wp.Config(backend="jack", in_ports=["wavepipe:out_1"])
+    async with (
+        wp.devices.run(config, wp.devices.RunOptions(on_device_loss="wait")) as stream,
+        wp.TapeProject("song") as project,
+        wp.TapeMachine(project, stream, monitoring=False) as machine,
+    ):
+        await project.add_track("take")
+        machine.arm("take")
+        await machine.record()
+        await until(lambda: machine.position_frames > RATE // 2)
+        jack.kill()
+        with pytest.raises(wp.TapeError, match="'jack' went away"):
+            await machine.wait()
     assert_the_take_is_the_backing(backing, RATE // 2)
 
 

@@ -50,7 +50,8 @@ async def _write(source: wp.Graph, sink: wp.FlacFileSink | wp.WavFileSink) -> No
             path.unlink()
         raise
     if clips := sink.counters()["clips"]:
-        logger.warning("%d samples clipped in %s; turn the tracks down", clips, sink.paths[0])
+        advice = "turn the tracks down with `tape set --gain`"
+        logger.warning("%d samples clipped in %s; %s", clips, sink.paths[0], advice)
 
 
 def _stems(project: wp.TapeProject, output: Path) -> dict[Path, list[str]]:

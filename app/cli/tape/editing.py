@@ -1,7 +1,9 @@
-"""`wavepipe tape import`, `list` and `remove`."""
+"""`wavepipe tape import`, `list`, `set` and `remove`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import click
@@ -71,11 +73,38 @@ def list_(folder: Path) -> None:
     async def work() -> None:
         async with wp.TapeProject(folder, read_only=True, allow_missing=True) as project:
             for track in project.tracks:
-                settings = f"{track.gain_db:+g} dB, pan {track.pan:g}"
-                settings += ", muted" * track.mute + ", solo" * track.solo
-                click.echo(f"{one_line(track.name)} ({settings})")
+                click.echo(_describe_track(track))
                 for take in track.takes:
                     click.echo(f"  {describe_take(take, project.rate or 1)}")
+
+    run_to_the_end(work())
+
+
+def _describe_track(track: wp.Track) -> str:
+    settings = f"{track.gain_db:+g} dB, pan {track.pan:g}"
+    settings += ", muted" * track.mute + ", solo" * track.solo
+    return f"{one_line(track.name)} ({settings})"
+
+
+@click.command("set")
+@folder_argument
+@click.option("--track", required=True, metavar="NAME", help="The track to change.")
+@click.option("--gain", "gain_db", type=float, metavar="DB", help="Its level, up to 60.")
+@click.option("--pan", type=float, metavar="P", help="From -1 (left) to 1 (right).")
+@click.option("--mute/--no-mute", default=None, help="Leave it out of the mix.")
+@click.option("--solo/--no-solo", default=None, help="Leave the others out of the mix.")
+@click.option("--name", metavar="NAME", help="Rename it.")
+def set_(folder: Path, track: str, **options: Any) -> None:
+    """Change a track's gain, pan, mute, solo or name."""
+    settings = {key: value for key, value in options.items() if value is not None}
+    try:
+        replace(wp.Track(name=track), **settings)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+
+    async def work() -> None:
+        async with wp.TapeProject(folder, allow_missing=True) as project:
+            click.echo(_describe_track(await project.update_track(track, **settings)))
 
     run_to_the_end(work())
 

@@ -50,7 +50,9 @@ def clock_time(frames: int, rate: int, digits: int = 3) -> str:
 def describe_take(take: wp.Take, rate: int) -> str:
     text = f"take {take.id}: {clock_time(take.start_frame, rate)} to "
     text += f"{clock_time(take.end_frame, rate)}, {take.file}"
-    if take.gaps:
-        text += f", input lost at {clock_time(take.start_frame + take.gaps[0][0], rate)}"
-        text += f" and {len(take.gaps) - 1} more places" * (len(take.gaps) > 1)
+    gaps = [start for start, _ in take.gaps]
+    for fault, places in (("input lost at", gaps), ("an xrun near", take.xruns)):
+        if places:
+            text += f", {fault} {clock_time(take.start_frame + places[0], rate)}"
+            text += f" and {len(places) - 1} more" * (len(places) > 1)
     return one_line(text + ", missing" * take.missing)

@@ -1,6 +1,7 @@
 """`wavepipe tape record`, `play` and `calibrate`."""
 
 import logging
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +22,10 @@ from .options import (
 )
 
 logger = logging.getLogger("wavepipe")
+
+_SILENCE_DB = -60.0
+# The meters may not have seen a shorter take.
+_METERED_SECONDS = 0.25
 
 _in_ports = click.option(
     "--in-port", "in_ports", multiple=True, metavar="NAME", help="An input; twice for stereo."
@@ -79,6 +84,9 @@ def record(
             rate = tape.stream.stream_info.sample_rate
             first = round(at * rate)
             last = None if seconds is None else first + max(1, round(seconds * rate))
+            if sys.stderr.isatty():
+                line = f"Recording {_input_names(tape, track)} on {track}. Ctrl-C stops."
+                click.echo(one_line(line), err=True)
             await tape.locate(max(0, first - round(pre_roll * rate)))
             await tape.record(punch_in_frame=first, punch_out_frame=last)
             try:
@@ -88,12 +96,29 @@ def record(
                     raise wp.TapeError(f"{error.message}; the take so far is kept") from error
                 raise
             finally:
-                for take in await tape.stop():
+                for take in (takes := await tape.stop()):
                     click.echo(f"{one_line(track)}, {describe_take(take, rate)}")
-            if clips := sum(level.clips for level in tape.levels(track)):
-                logger.warning("%d samples clipped; turn the input down", clips)
+                if tape.error is None:
+                    _warn_of_a_bad_take(tape, track, sum(take.frames for take in takes) / rate)
 
     run_until_signal(work())
+
+
+def _input_names(tape: wp.TapeMachine, track: str) -> str:
+    ports = tape.stream.stream_info.in_ports
+    return " and ".join(ports[index] for index in tape.project.track(track).inputs)
+
+
+def _warn_of_a_bad_take(tape: wp.TapeMachine, track: str, seconds: float) -> None:
+    levels = tape.levels(track)
+    peak_db = max(level.overall_peak_db for level in levels)
+    if not seconds:
+        logger.warning("stopped before the take began; nothing was recorded")
+    elif clips := sum(level.clips for level in levels):
+        logger.warning("%d samples clipped; turn the input down", clips)
+    elif seconds >= _METERED_SECONDS and peak_db < _SILENCE_DB:
+        names = _input_names(tape, track)
+        logger.warning("nothing was heard on %s; choose an input with --in-port", names)
 
 
 async def _arm(tape: wp.TapeMachine, name: str, *, has_chosen_ports: bool) -> None:

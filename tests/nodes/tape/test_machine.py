@@ -5,6 +5,7 @@ import errno
 import os
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import wavepipe as wp
 from support.jack import jack_server
 from support.tape import RATE, add_take, bounce, noise, take_samples, until
 from wavepipe.media import wav_writer
+from wavepipe.nodes.tape.calibration import calibration_key
 
 LOOPED = wp.Config(backend="jack", in_ports=["wavepipe:out_1", "wavepipe:out_2"])
 FADE = 240
@@ -243,13 +245,13 @@ async def test_a_full_disk_stops_the_tape_and_keeps_what_was_written(
 
 
 async def test_calibration_corrects_a_wrong_figure_and_is_remembered(project, backing, jack):
-    # The loop is made behind the stream's back, so it reports the hardware's latency.
+    # The loop is made behind the stream's back, and it at first reports the hardware's latency.
     config = wp.Config(backend="jack", in_ports=["system:capture_1"])
     async with wp.TapeMachine(project, config) as tape:
         with pytest.raises(wp.TapeError, match=r"did not come back; loop .* to system:capture_1"):
             await tape.calibrate()
-        jack.connect("wavepipe:out_1", "wavepipe:in_1")
         assert tape.latency_frames != 256
+        jack.connect("wavepipe:out_1", "wavepipe:in_1")
         assert await tape.calibrate() == 256
     async with wp.TapeMachine(project, config, monitoring=False) as tape:
         jack.connect("wavepipe:out_1", "wavepipe:in_1")
@@ -257,6 +259,49 @@ async def test_calibration_corrects_a_wrong_figure_and_is_remembered(project, ba
         await tape.record(punch_out_frame=9999)
         (take,) = await tape.wait()
     assert np.array_equal(take_samples(project.folder, take), backing[:9999])
+
+
+async def test_a_calibration_through_other_ports_does_not_shift_later_takes(project, tape):
+    assert await tape.calibrate() == 256
+    await tape.stream.change_ports(in_ports=["system:capture_1"])
+    assert tape.latency_frames == tape.stream.stream_info.round_trip_frames > 256
+
+
+async def test_a_calibration_holds_for_every_port_of_a_card(tape):
+    info = tape.stream.stream_info
+    ports = [("system:capture_1",), ("system:capture_2", "system:capture_3")]
+    assert len({calibration_key(replace(info, in_ports=each)) for each in ports}) == 1
+
+
+async def test_an_xrun_of_the_server_is_marked_where_it_came(project, backing, tape):
+    tape.arm("take")
+    await tape.record()
+    await reach(tape, RATE // 2)
+    at = project.track("take").takes[0].frames
+    # What the server's notice does. A real xrun cannot be had at a chosen moment.
+    tape.stream._session.connection.engine.xruns += 1
+    await reach(tape, tape.position_frames + RATE // 2)
+    async with wp.TapeProject(project.folder, read_only=True) as saved:
+        assert any(at <= mark <= at + RATE for mark in saved.track("take").takes[0].xruns)
+    (take,) = await tape.stop()
+    assert 1 <= len(take.xruns) <= tape.stream.xruns
+
+
+async def test_an_input_that_goes_away_is_a_gap_and_the_other_tracks_go_on(project, backing, jack):
+    await project.add_track("lost", inputs=[1], mute=True)
+    config = wp.Config(backend="jack", in_ports=["wavepipe:out_1", "latent:output"])
+    with jack.client("jack_latent_client", 1, port="latent:output") as microphone:
+        async with wp.TapeMachine(project, config, monitoring=False) as tape:
+            tape.arm("take")
+            tape.arm("lost")
+            await tape.record()
+            await reach(tape, RATE // 2)
+            microphone.terminate()
+            await until(lambda: any(take.gaps for take in project.track("lost").takes))
+            whole, lost = await tape.stop()
+    ((start, frames),) = lost.gaps
+    assert 0 < start < start + frames == lost.frames == whole.frames
+    assert whole.gaps == ()
 
 
 async def test_a_hot_track_is_metered_and_monitored_on_its_pair_as_its_settings_say(project):

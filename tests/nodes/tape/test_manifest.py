@@ -9,7 +9,7 @@ from support.tape import contents
 from wavepipe.nodes.tape.manifest import decode, encode
 from wavepipe.nodes.tape.song import Song
 
-TAKE = wp.Take(id=1, file="takes/0001-a.wav", start_frame=3, frames=4, gaps=((1, 2),))
+TAKE = wp.Take(id=1, file="takes/0001-a.wav", start_frame=3, frames=4, gaps=((1, 2),), xruns=(0, 3))
 SONG = Song(48_000, (wp.Track(name="Flûte", takes=(TAKE,)),), {"jack": 512})
 TEXT = encode(SONG).decode()
 
