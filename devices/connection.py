@@ -66,13 +66,13 @@ class Connection:
         if self.polls_midi:
             self._midi.change(plan.midi)
 
-    def relocate(self, plan: Plan) -> None:
+    def relocate(self, plan: Plan, is_there: bool) -> None:
         """Go over to another device, where the engine goes on once it is no longer held.
 
         What the old device was given is heard first. If this raises, there may be no device.
         """
         old, polled_midi = self.plan, self.polls_midi
-        if self.is_attached and plan.backend == old.backend and self.driver.move(plan):
+        if self.is_attached and plan.backend == old.backend and self.driver.move(plan, is_there):
             self.plan = plan
             self.place_volumes()
             return

@@ -13,6 +13,8 @@ from .stream import DeviceStream
 
 # Every stream of these runs from the one clock.
 _ONE_CLOCK = ("jack", "null")
+# What is seen just after a stall says little of the time before it.
+_LONGEST_STEP_SECONDS = 0.1
 
 
 def origins_of(sink: Node) -> list[Node]:
@@ -46,7 +48,7 @@ class Crossing:
         channel = self._sink._wiring.inputs.only
         is_held_back = len(channel) >= channel.capacity and all(node.live for node in origins)
         fill = backlog + feeder.queued_seconds - link.into_block_seconds
-        feeder.steering.observe(fill, self._then - then, is_held_back)
+        feeder.steering.observe(fill, min(self._then - then, _LONGEST_STEP_SECONDS), is_held_back)
 
     def _shares_clock(self, node: Node) -> bool:
         if not isinstance(node, DeviceSource) or node.stream is None:

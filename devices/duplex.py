@@ -6,9 +6,9 @@ from typing import Self, TypeAlias
 
 from .config import Config, RunOptions
 from .errors import DeviceError
-from .following import Wishes
 from .handlers import AnyErrorHandler
 from .stream import DeviceStream
+from .wishes import Wishes
 
 
 class DuplexDevice:

@@ -12,7 +12,7 @@ from .backends import AUDIO_BACKEND_NAMES, audio_backends, midi_backends
 from .backends.base import Backend
 from .config import Config, MidiConfig, RunOptions
 from .errors import ConfigError, DeviceError, NoDeviceError
-from .inventory import inventory_of
+from .inventory import Look, inventory_of
 from .model import AudioBackendInfo, MidiBackendInfo
 from .plan import MidiPlan, Plan, Planner, buffer_size_problem
 
@@ -30,6 +30,14 @@ def available_midi_backends() -> tuple[str, ...]:
 def enumerate_audio_backend(name: str) -> AudioBackendInfo:
     """The backend's state and devices, as they are now."""
     return inventory_of(find_backend(name)).look().info
+
+
+def look_at(name: str | None) -> Look:
+    """A backend that is not installed, which a saved route may name, counts as not running."""
+    try:
+        return inventory_of(find_backend(name or "")).look()
+    except NoDeviceError as error:
+        return Look(AudioBackendInfo(name=name or "", running=False, problem=error.message), {})
 
 
 def find_backend(name: str) -> Backend:

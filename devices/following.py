@@ -1,15 +1,15 @@
 """Keeps a stream on its route while devices come and go. It runs on the stream's own thread."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from wavepipe.pipeline.format import Layout, default_layout
+from wavepipe.pipeline.format import default_layout
 
 from .config import Config, RunOptions
 from .connection import Connection
-from .enumeration import find_backend, make_plan
+from .enumeration import find_backend, look_at, make_plan
 from .errors import (
     DeviceError,
     FallbackNotice,
@@ -21,25 +21,21 @@ from .errors import (
 from .inventory import Look, inventory_of
 from .model import AudioBackendInfo
 from .plan import Plan, Planner
-from .route import Route, describe_route, device_of, is_pinned, node_of, plan_route, resolve
+from .retries import Retries
+from .route import (
+    Route,
+    describe_route,
+    is_pinned,
+    node_of,
+    plan_route,
+    resolve,
+    route_of,
+)
+from .wishes import Wishes, config_on
 
 # A server moves streams to a new default a moment after it announces that default.
 _DRAG_SECONDS = 0.5
-_FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.2, 30.0
-
-
-@dataclass(slots=True)
-class Wishes:
-    """What a node or a router wants of a stream, beyond its config."""
-
-    layout: Layout | None = None
-    volumes_db: tuple[float, ...] | None = None
-    saved: Callable[[], Route] = Route
-    remember: Callable[..., None] | None = None
-    """Given the fields of the route that someone has changed. It may block."""
-    on_open: Callable[..., None] | None = None
-    on_new_rate: Callable[[], None] | None = None
-    """If set, the stream may change its rate. Called on the loop before sound goes on."""
+_ABSENT_FROM_THE_START = "absent"
 
 
 class Follower:
@@ -55,35 +51,34 @@ class Follower:
         self.may_sound = True
         """Whether the engine may go on, after `follow`."""
         self._trouble = ""
-        self._is_misplaced = False
+        self._strayed_to: int | None = None
         self._default_id: int | None = None
         self._default_since = 0.0
-        self._retries: dict[int, tuple[float, float]] = {}
+        self._retries = Retries()
 
     def open(self, config: Config, needs: str) -> list[str]:
         """Start the device. Returns a note for each fallback."""
-        planner, saved = Planner(self._options), self.wishes.saved()
-        asked = _route_of(config, needs != "input")
-        uses_saved = not is_pinned(asked) and config.backend in (None, saved.backend)
-        uses_saved = is_pinned(saved) and (uses_saved or not (saved.backend or is_pinned(asked)))
-        if uses_saved:
-            saved = replace(saved, backend=saved.backend or make_plan(config, planner).backend)
-            config = self._config_for(saved, config, needs, planner)
+        planner, output = Planner(self._options), needs != "input"
+        if saved := self.wishes.route_for(config, output, planner):
+            routed = config_on(saved, config, output, planner)
+            config, self._trouble = (routed, "") if routed else (config, _ABSENT_FROM_THE_START)
         plan = make_plan(config, planner, needs)
         self._usual_backend, self._output = plan.backend, bool(plan.out_ports)
-        asked, ports = _route_of(config, self._output), plan.out_ports or plan.in_ports
+        asked, ports = route_of(config, self._output), plan.out_ports or plan.in_ports
         info = self._latest(plan)
         here = Route(backend=plan.backend, ports=(asked.ports and ports) or None)
         with suppress(NoDeviceError):
             here = replace(
                 here, device=resolve(replace(asked, ports=None), info, self._output).device
             )
-        self.route = replace(saved, volumes_db=()) if uses_saved else here
+        self.route = saved or here
         if ports:
             count = 2 if self.wishes.remember and not asked.ports else len(ports)
             self._layout = self.wishes.layout or default_layout(count)
             plan = plan_route(plan, here, info, self._layout, self._output) or plan
-        self._connection.volumes.db = self.wishes.volumes_db or tuple(saved.volumes_db)
+        self._connection.volumes.db = self.wishes.volumes_db or tuple(
+            self.wishes.saved().volumes_db
+        )
         self._connection.open(self._with_ties(plan, here))
         self._settle(info)
         return planner.notes
@@ -112,7 +107,7 @@ class Follower:
         connection, engine = self._connection, self._connection.engine
         if engine.lost:
             connection.detach()
-        holds, look = engine.holding, _look(connection.plan.backend)
+        holds, look = engine.holding, look_at(connection.plan.backend)
         in_transit = self._adopt(look)
         problem = "has gone away"
         for route, info in self._choices(look.info):
@@ -141,9 +136,9 @@ class Follower:
         connection = self._connection
         if connection.is_clock_only or not connection.plan.channels:
             raise DeviceError("the stream has no audio to move")
-        info = _look(wanted.backend or self._usual_backend).info
+        info = look_at(wanted.backend or self._usual_backend).info
         route, microphone = resolve(wanted, info, self._output), self._microphone
-        self._retries.clear()
+        self._retries.keep()
         if not self._output:
             self._microphone = None
         try:
@@ -189,22 +184,6 @@ class Follower:
                 connection.place_volumes()
             self._remember(volumes_db=volumes.db)
 
-    def _config_for(self, saved: Route, config: Config, needs: str, planner: Planner) -> Config:
-        output = needs != "input"
-        if device_of(saved, _look(saved.backend or "").info, output) is None:
-            error = NoDeviceError(f"{describe_route(saved)} is not there")
-            planner.tolerate(
-                "continue" if output and self.policy == "default" else "fail",
-                error,
-                "using the default device until it is",
-            )
-            self._trouble = "is not there"
-            return config
-        config = replace(config, backend=saved.backend, device=saved.device)
-        if output:
-            return replace(config, out_ports=saved.ports)
-        return replace(config, in_ports=saved.ports)
-
     def _adopt(self, look: Look) -> bool:
         """Take over what was done from outside. Returns whether the stream is between devices."""
         connection, info, now = self._connection, look.info, time.monotonic()
@@ -216,9 +195,10 @@ class Follower:
         if connection.volumes.adopt(host):
             self._remember(volumes_db=connection.volumes.db)
         ids = {each.key: each.id for each in info.devices}
+        self._strayed_to = None
         if host.device is None or ids[host.device] == self._node_id:
             return host.device is None
-        self._is_misplaced, is_default = True, ids[host.device] == default_id
+        self._strayed_to, is_default = ids[host.device], ids[host.device] == default_id
         was_dragged = is_default and (self._trouble or now - self._default_since < _DRAG_SECONDS)
         home = plan_route(connection.plan, self.route, info, self._layout, self._output)
         node = node_of(info, home, self._output) if home else None
@@ -237,7 +217,7 @@ class Follower:
         if self.policy == "default" and self._output and is_pinned(self.route):
             routes.append(Route(backend=self._usual_backend))
         for route in routes:
-            yield route, here if route.backend == here.name else _look(route.backend or "").info
+            yield route, here if route.backend == here.name else look_at(route.backend).info
 
     def _go(self, route: Route, info: AudioBackendInfo, *, is_asked: bool = False) -> bool:
         """Whether the route is there to be taken. Raises if its device refuses."""
@@ -245,24 +225,22 @@ class Follower:
         if (plan := self._plan(route, info, is_asked)) is None:
             return False
         node = node_of(info, plan, self._output) or plan.device
-        stays = connection.is_attached and not self._is_misplaced and node.id == self._node_id
+        stays = connection.is_attached and not self._strayed_to and node.id == self._node_id
         if stays and (plan.in_ports, plan.out_ports) == (old.in_ports, old.out_ports):
             if route is self.route:
-                self._retries.clear()
+                self._retries.keep()
             return True
-        due, pause = self._retries.get(node.id, (0.0, _FIRST_RETRY_SECONDS / 2))
-        if time.monotonic() < due:
+        if not self._retries.is_due(node.id):
             raise DeviceError("it would not open")
         plan = self._at_rate(plan, is_asked)
         try:
-            connection.relocate(self._with_ties(plan, route))
+            connection.relocate(self._with_ties(plan, route), node.id == self._strayed_to)
         except DeviceError as error:
-            pause = min(2 * pause, _LAST_RETRY_SECONDS)
-            alive = {each.id for each in info.devices}
-            self._retries = {key: each for key, each in self._retries.items() if key in alive}
-            self._retries[node.id] = time.monotonic() + pause, pause
+            self._retries.keep({each.id for each in info.devices})
+            self._retries.failed(node.id)
             raise DeviceError(error.message) from error
-        self._retries.pop(node.id, None)
+        if route is self.route:
+            self._retries.keep()
         if not is_asked:
             self._settle(info)
         return True
@@ -306,7 +284,7 @@ class Follower:
         """Note where the stream is. From here on its microphone is that one, and no other."""
         plan = self._connection.plan
         source, sink = node_of(info, plan, False), node_of(info, plan, True)
-        self._node_id, self._is_misplaced = (sink or source or plan.device).id, False
+        self._node_id, self._strayed_to = (sink or source or plan.device).id, None
         self._default_id = info.default_output_id if self._output else info.default_input_id
         self._microphone = (plan.backend, source.key) if source else None
         if source and not self._output:
@@ -329,19 +307,8 @@ class Follower:
             return []
         if not trouble:
             return [PortNotice(name, True, frame)]
-        return [] if before == "is not there" else [FallbackNotice(f"{name} {trouble}", frame)]
+        is_told = before == _ABSENT_FROM_THE_START
+        return [] if is_told else [FallbackNotice(f"{name} {trouble}", frame)]
 
     def _latest(self, plan: Plan) -> AudioBackendInfo:
         return inventory_of(find_backend(plan.backend)).latest
-
-
-def _route_of(config: Config, output: bool) -> Route:
-    ports = config.out_ports if output else config.in_ports
-    return Route(backend=config.backend, device=config.device, ports=ports or None)
-
-
-def _look(backend: str) -> Look:
-    try:
-        return inventory_of(find_backend(backend)).look()
-    except NoDeviceError as error:  # a saved route may name a backend that is not installed
-        return Look(AudioBackendInfo(name=backend, running=False, problem=error.message), {})

@@ -9,7 +9,7 @@ from wavepipe.pipeline.chunk import check_gain_db
 from wavepipe.pipeline.format import Layout, default_layout
 
 from ._core import MAX_CHANNELS
-from .config import tidy_names, tidy_text
+from .config import Config, tidy_names, tidy_text
 from .errors import NoDeviceError
 from .matching import find_device, find_port
 from .model import SILENCE_DB, AudioBackendInfo, AudioDeviceInfo
@@ -54,6 +54,11 @@ def fit_volumes(volumes_db: tuple[float, ...], channels: int) -> tuple[float, ..
         return volumes_db
     heard = min((db for db in volumes_db if db > SILENCE_DB), default=math.inf)
     return (min(heard, max(volumes_db, default=0.0)),) * channels
+
+
+def route_of(config: Config, output: bool) -> Route:
+    ports = config.out_ports if output else config.in_ports
+    return Route(backend=config.backend, device=config.device, ports=ports or None)
 
 
 def is_pinned(route: Route) -> bool:

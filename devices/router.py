@@ -18,13 +18,13 @@ from ._core import MAX_CHANNELS
 from .config import Config, RunOptions
 from .enumeration import enumerate_audio_backend, find_preferred_audio_backend
 from .errors import ConfigError, NoDeviceError
-from .following import Wishes
 from .positions import POSITIONS
 from .reporting import logger
 from .route import Route, check_volumes, is_pinned, resolve
 from .sink import DeviceSink
 from .source import DeviceSource
 from .stream import DeviceStream
+from .wishes import Wishes
 
 _MAX_NAME_LENGTH = 200
 

@@ -12,7 +12,7 @@ from .config import Config, RunOptions
 from .connection import Connection
 from .enumeration import enumerate_audio_backend
 from .errors import DeviceError, FallbackNotice, FatalStreamError, PortNotice, XrunError
-from .following import Follower, Wishes
+from .following import Follower
 from .handler_thread import HandlerThread
 from .handlers import AnyErrorHandler, AnyProcessHandler, NativeHandler
 from .link import Link
@@ -20,6 +20,7 @@ from .midi import MidiPorts
 from .plan import Plan
 from .reporting import Reporter, logger
 from .route import Route
+from .wishes import Wishes
 
 _TICK_SECONDS = 0.05
 _CALM_TICKS, _CALM_AFTER_SECONDS = 5, 1.0
@@ -108,7 +109,7 @@ class Session:
                 await self._worker.submit(action)
             finally:
                 # Also after a failure, which may have cost the stream its old device.
-                await self._follow()
+                await self._follow(looks=False)
 
         async with self._changing:
             self._check_open()
@@ -173,12 +174,12 @@ class Session:
             searches = (
                 connection.polls_midi or self.absent
             ) and not ticks % _TICKS_BETWEEN_SEARCHES
-            if engine.changes != changes or engine.lost or searches or self._is_due():
-                if engine.changes != changes or engine.lost:
-                    link.busy_at = time.monotonic()
-                changes = engine.changes
+            if is_news := engine.changes != changes or bool(engine.lost):
+                changes, link.busy_at = engine.changes, time.monotonic()
+            looks = is_news or self._is_due()
+            if looks or searches or connection.volumes.is_pending:
                 async with self._changing:
-                    await self._follow()
+                    await self._follow(looks=looks)
 
     async def _tick(self) -> int:
         """Returns how many ticks passed. Waking is most of what plain playback costs."""
@@ -195,14 +196,13 @@ class Session:
 
     def _is_due(self) -> bool:
         seconds = self.follower.poll_seconds if self.follower.is_needed else None
-        is_due = seconds is not None and time.monotonic() >= self._followed_at + seconds
-        return is_due or self.connection.volumes.is_pending
+        return seconds is not None and time.monotonic() >= self._followed_at + seconds
 
-    async def _follow(self) -> None:
+    async def _follow(self, *, looks: bool) -> None:
         follower, link = self.follower, self.link
         if self.connection.volumes.is_pending:
             await self._worker.submit(follower.push_volumes)
-        if follower.is_needed or link.engine.holding:
+        if (looks and follower.is_needed) or link.engine.holding:
             link.events.extend(await self._worker.submit(follower.follow))
             self._followed_at = time.monotonic()
         holds = link.engine.holding

@@ -14,7 +14,6 @@ from wavepipe.pipeline.dsp import db_to_linear
 
 from .config import Config, RunOptions
 from .errors import ConfigError
-from .following import Wishes
 from .handlers import AnyErrorHandler, AnyProcessHandler, NativeHandler
 from .levels import PortLevel, read_levels, with_gain
 from .midi import MidiPorts
@@ -23,6 +22,7 @@ from .player import Player
 from .recorder import Recorder
 from .route import Route, check_volumes
 from .session import Session
+from .wishes import Wishes
 
 MAX_BUFFER_SECONDS = 600.0
 

@@ -96,9 +96,10 @@ class ElasticNode(Node):
             self._steering.settle()
         # With what the source still holds, so that a stall of the loop does not look like drift.
         backlog = live_backlog_seconds(self) or 0.0
+        # A stalled loop counts for little, since the source has had no turn either.
+        elapsed = min(elapsed, 5 * _TICK_SECONDS)
         self._steering.observe(backlog + buffer.seconds - owed, elapsed)
-        # A stalled loop counts as one tick, since the source has had no turn either.
-        self._dry_seconds = 0.0 if buffer.seconds else self._dry_seconds + min(elapsed, 0.05)
+        self._dry_seconds = 0.0 if buffer.seconds else self._dry_seconds + elapsed
         if self._dry_seconds < _PATIENCE_SECONDS:
             return self._pay(buffer.take(owed))
         self._wait_seconds = None

@@ -78,8 +78,11 @@ class Driver(ABC):
     def poll(self) -> None:  # noqa: B027
         """Called on the event loop, many times a second. Must not block."""
 
-    def move(self, plan: Plan) -> bool:
-        """Go over to the plan's device without closing, if that can be done."""
+    def move(self, plan: Plan, is_there: bool) -> bool:
+        """Go over to the plan's device without closing, if that can be done.
+
+        With `is_there`, the server has already taken the stream to it.
+        """
         return False
 
     def set_volumes(self, volumes_db: Sequence[float]) -> None:

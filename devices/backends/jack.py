@@ -145,7 +145,7 @@ class JackDriver(Driver):
             self._ports.change(plan, with_midi=self.serves_midi(plan))
         self._wait_for_connections()
 
-    def move(self, plan: Plan) -> bool:
+    def move(self, plan: Plan, is_there: bool) -> bool:
         self._engine.holding = 1  # or what is played during the change would be in both places
         self.change(plan)
         return True

@@ -58,7 +58,7 @@ class NullDriver(Driver):
 
     resize = change
 
-    def move(self, plan: Plan) -> bool:
+    def move(self, plan: Plan, is_there: bool) -> bool:
         self.change(plan)
         return True
 

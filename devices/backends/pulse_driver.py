@@ -69,7 +69,7 @@ class PulseDriver(Driver):
     def refresh(self) -> DriverState:
         return self._state
 
-    def move(self, plan: Plan) -> bool:
+    def move(self, plan: Plan, is_there: bool) -> bool:
         """The server hands the stream over with all that it has queued, if it fits as it is."""
         old, outputs = self._plan, _node_ports(plan)[1]
         if not (old.movable and plan.movable and outputs and plan.in_ports == old.in_ports):
@@ -77,18 +77,9 @@ class PulseDriver(Driver):
         fits = _positions(outputs) == _positions(_node_ports(old)[1])
         if not fits or _channels(plan) != _channels(old):
             return False
-        name = _node_of(outputs[0])
-        with closing(PulseClient("wavepipe-control")) as client:
-            client.connect()
-            sinks = [node.number for node in client.nodes("sink") if node.name == name]
-            streams = client.streams("sink_input")
-            if not any(each.number == self.token[1] and each.node in sinks for each in streams):
-                client.move(self.token[1], name)
-        # Asked anew: for a while, PipeWire tells the client that moved a stream that it has moved.
-        with closing(PulseClient("wavepipe-control")) as client:
-            client.connect()
-            if not sinks or not self._confirm(client, lambda stream: stream.node in sinks):
-                return False
+        # If it was there, asking could only undo a later move of the user's.
+        if not is_there and not self._ask_to_move(_node_of(outputs[0])):
+            return False
         self._plan = plan
         return True
 
@@ -105,6 +96,16 @@ class PulseDriver(Driver):
     def close(self) -> None:
         self._thread.stop()
         self._client.close()
+
+    def _ask_to_move(self, sink: str) -> bool:
+        with closing(PulseClient("wavepipe-control")) as client:
+            client.connect()
+            numbers = [node.number for node in client.nodes("sink") if node.name == sink]
+            client.move(self.token[1], sink)
+        # Asked anew: for a while, PipeWire tells the client that moved a stream that it has moved.
+        with closing(PulseClient("wavepipe-control")) as client:
+            client.connect()
+            return bool(numbers) and self._confirm(client, lambda stream: stream.node in numbers)
 
     def _confirm(self, client: PulseClient, is_done: Callable[[PulseStream], bool]) -> bool:
         """PipeWire agrees before it acts, and the old state would pass for a user's change."""

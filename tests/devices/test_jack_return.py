@@ -24,7 +24,7 @@ async def test_a_ramp_and_midi_go_on_after_a_restart():
             await stream.change_midi_devices(out_devices=["keys"])
             ear, player = stream.recorder(), stream.player([0])
             await player.write(ramp(30_000, 1, wp.SampleType.F32))
-            await until(lambda: player.played_frames)
+            await until(lambda: player.played_frames > 2048)
             jack.kill()
             await until(lambda: not stream.connected)
             jack.start()

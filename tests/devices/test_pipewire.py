@@ -132,3 +132,16 @@ def test_pipewires_own_libjack_serves_the_jack_backend(pipewire, tmp_path):
     options = ["-o", tmp_path / "a.wav", "--seconds=0.2", "--backend=jack", "--in-port", port]
     subprocess.run([*pw_jack, "record", *options], check=True, timeout=60)
     assert len(ffmpeg_samples(tmp_path / "a.wav", 1)) == 9600
+
+
+async def test_two_alsa_streams_are_mixed_into_one_that_the_device_takes(pipewire, tmp_path):
+    config = Config(backend="alsa", device="pipewire", in_ports=[], **ROOMY)
+    with pipewire.parec("speakers.monitor", tmp_path / "heard") as heard:
+        async with run(config) as first, run(config) as second:
+            assert len(pipewire.pactl("list", "short", "sink-inputs").splitlines()) == 1
+            players = first.player([0]), second.player([1])
+            for player in players:
+                await player.write(ramp(9600, 1, wp.SampleType.F32))
+            for player in players:
+                await player.drain()
+    assert np.array_equal([counts(side) for side in heard().T], [ramp(9600)[:, 0]] * 2)
