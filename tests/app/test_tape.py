@@ -125,6 +125,11 @@ def test_a_bounce_never_overwrites_a_take(backing):
     assert np.array_equal(load("song/takes/0001-backing.wav"), backing)
 
 
+def test_playing_from_past_the_end_says_so(backing):
+    result = run_wavepipe("tape", "play", "song", "--at", "99", "--backend", "null")
+    assert_one_line_failure(result, "ends at 0:20.000")
+
+
 def test_a_first_command_that_fails_leaves_no_project(tmp_path):
     assert_one_line_failure(run_wavepipe("tape", "import", "song", "absent.wav"), "absent.wav")
     env = os.environ | no_server_variables()

@@ -15,6 +15,7 @@ from ..terminal import one_line
 from .levels import wait_showing_levels
 from .options import (
     check_track_name,
+    clock_time,
     describe_take,
     folder_argument,
     run_to_the_end,
@@ -144,7 +145,11 @@ def play(folder: Path, at: float, out_ports: tuple[str, ...], config: wp.Config)
 
     async def work() -> None:
         async with wp.TapeProject(folder, read_only=True) as project:
-            source = project.source(start_frame=round(at * (project.rate or 0)))
+            start_frame = round(at * (project.rate or 0))
+            source = project.source(start_frame=start_frame)
+            if start_frame >= project.frames:
+                end = clock_time(project.frames, project.rate or 1)
+                raise wp.TapeError(f"there is nothing to play at {at:g} s: the song ends at {end}")
             await (source | wp.DeviceSink(config)).run()
 
     run_until_signal(work())
