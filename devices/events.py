@@ -37,6 +37,8 @@ class DeviceEvent:
         name = describe_device(self.device) if self.device else self.name
         if self.kind.startswith("default"):
             name = f"is {name or 'none'}"
+        elif self.device:
+            name = f"device {name}"
         return f"{self.backend}: {self.kind.replace('_', ' ')} {name}".rstrip()
 
 

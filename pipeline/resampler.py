@@ -53,7 +53,7 @@ class Resampler:
         if self._stream is None:
             self._open(item.format)
         self._frames_in += item.frames
-        samples = np.ascontiguousarray(item.convert(self._type).samples)
+        samples = self._input(item)
         return results + self._release(self._stream.resample_chunk(samples))
 
     def finish(self) -> list[Item]:
@@ -80,6 +80,13 @@ class Resampler:
         self._stream = soxr.ResampleStream(
             source.rate, self.rate, source.channels, self._type.dtype, _SOXR_QUALITY[self._quality]
         )
+
+    def _input(self, chunk: AudioChunk) -> Samples:
+        samples = np.ascontiguousarray(chunk.convert(self._type).samples)
+        # The filter would spread one NaN over its whole length.
+        if chunk.format.sample_type.is_float and not np.isfinite(samples).all():
+            samples = np.nan_to_num(samples, posinf=0.0, neginf=0.0)
+        return samples
 
     def _due_frames(self) -> int:
         """The output frame nearest to the end of the input so far."""
@@ -129,7 +136,7 @@ class SteeredResampler(Resampler):
             if self.ratio == 1:
                 return [*results, item]
             self._open(item.format)
-        samples = np.ascontiguousarray(item.convert(self._type).samples)
+        samples = self._input(item)
         if len(self._dry) < _FADE_FRAMES:
             self._dry = np.concatenate([self._dry, samples[: _FADE_FRAMES - len(self._dry)]])
         self._due += item.frames / self.ratio

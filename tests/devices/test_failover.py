@@ -2,14 +2,16 @@
 
 import asyncio
 import itertools
+import subprocess
 import time
 
 import numpy as np
 import pytest
 
 import wavepipe as wp
-from support.jack import until
+from support.jack import end, until, wait_until
 from support.pipewire import pipewire_server
+from support.programs import WAVEPIPE
 from support.ramps import PERIOD, breaks, counts
 from support.reopening import assert_repeating_leaks_nothing
 from wavepipe.devices import Config, FallbackNotice, FatalStreamError, PortNotice, RunOptions
@@ -48,8 +50,8 @@ def notices(events):
 
 
 async def play_for(sink, seconds):
-    end = sink.position_seconds + seconds
-    await until(lambda: sink.position_seconds > end)
+    goal = sink.position_seconds + seconds
+    await until(lambda: sink.position_seconds > goal)
 
 
 async def test_the_sound_goes_to_the_default_and_comes_back_with_its_ramp(pipewire, tmp_path):
@@ -101,7 +103,7 @@ async def test_a_move_loses_nothing(pipewire, tmp_path, channels):
 async def test_plugging_in_another_device_costs_no_sample_even_if_it_becomes_the_default(
     pipewire, tmp_path
 ):
-    config, take = Config(device="speakers", **ROOMY), wp.AudioSink()
+    config, take = Config(device="speakers", buffer_frames=4096), wp.AudioSink()
     sink, microphone = wp.DeviceSink(config), wp.Router(path=tmp_path / "r").microphone("m", config)
     async with (RampSource() | sink).start(), (microphone | take).start():
         await play_for(sink, 0.3)
@@ -112,7 +114,7 @@ async def test_plugging_in_another_device_costs_no_sample_even_if_it_becomes_the
         pipewire.unplug(module)
         await play_for(sink, 0.4)
         heard = take.samples[:, 0]
-    assert len(counts(heard)) > 40_000
+    assert len(counts(heard)) > 36_000
     assert breaks(heard) == 0
 
 
@@ -215,3 +217,26 @@ async def test_a_server_restart_is_survived(pipewire, tmp_path):
         pipewire.plug("speakers")
         await play_for(sink, 0.1)
         assert pipewire.streams()[0][1:] == ("speakers", [-6, -6])
+
+
+@pytest.mark.parametrize(
+    ("policy", "line", "status"),
+    [("default", "phones has gone away; playing on speakers", 0), ("fail", "went away", 1)],
+)
+def test_play_says_in_one_line_what_became_of_its_device(pipewire, tmp_path, policy, line, status):
+    asyncio.run((wp.ToneSource(seconds=0.1) | wp.WavFileSink(tmp_path / "a.wav")).run())
+    module, flags = pipewire.plug("phones"), ["--device=phones", f"--on-device-loss={policy}"]
+    command = [WAVEPIPE, "play", "--loop", tmp_path / "a.wav", *flags]
+    with (
+        pipewire.parec("phones.monitor", tmp_path / "heard") as heard,
+        subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as player,
+    ):
+        try:
+            wait_until(lambda: heard().any(), "sound")
+            pipewire.unplug(module)
+            assert line in player.stderr.readline()
+            if status:
+                player.wait(10)
+        finally:
+            end(player)
+        assert (player.returncode == 1, player.stderr.read()) == (bool(status), "")

@@ -49,6 +49,7 @@ async def test_pipewire_tells_of_plugging_defaults_and_unplugging(pipewire):
             events = aiter(watcher)
             module = pipewire.plug("usb")
             added = await next_event(events, "added")
+            assert str(added) == "pipewire: added device usb"
             assert added.device in watcher.audio["pipewire"].devices
             pipewire.set_default("usb")
             assert (await next_event(events, "default_output")).device.id == added.device.id

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from wavepipe.pipeline import AudioChunk, Heartbeat
 from wavepipe.pipeline.elastic import ElasticBuffer
-from wavepipe.pipeline.resampler import SteeredResampler
+from wavepipe.pipeline.resampler import Resampler, SteeredResampler
 from wavepipe.pipeline.steering import Steering
 
 WEEK_SECONDS = 7 * 24 * 3600
@@ -126,3 +126,15 @@ def test_steering_begins_without_a_click_and_markers_keep_their_sample():
     assert len(joined(items)) == pytest.approx(1000 + 21_000 / 1.001, abs=3)
     bend = np.abs(np.diff(joined(items)[:-100], 2)).max()
     assert bend < 1.5 * 0.5 * (2 * np.pi * 440 / 48_000) ** 2
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("is_steered", [False, True])
+def test_a_sample_that_is_no_number_is_resampled_as_zero(bad, is_steered):
+    def resampled(value):
+        resampler = SteeredResampler() if is_steered else Resampler(44_100)
+        resampler.ratio, samples = 1.001, sine(440, 0, 4800).samples.copy()
+        samples[2000] = value
+        return joined(resampler.push(AudioChunk(samples, 48_000)) + resampler.finish())
+
+    assert np.array_equal(resampled(bad), resampled(0))
