@@ -41,9 +41,11 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
 
     def add(line: str, action: Action, fields: Fields | None = None, *required: str) -> None:
         method, path = line.split()
+        path, _, query = path.partition("?")
         topic = feed.topics[path.split("/")[0]]
 
         async def handle(request: web.Request) -> web.Response:
+            _check_query(request, *query.split())
             body = await read_body(request, fields or {}, *required)
             async with studio.turn:
                 await action(request, body)
@@ -67,7 +69,7 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
         mixer.change_input(int(request.match_info["index"]), body)
 
     async def change_output(request: web.Request, body: dict[str, Any]) -> None:
-        mixer.change_output(int(request.match_info["index"]), body["gain_db"])
+        mixer.change_output(int(request.match_info["index"]), body.get("gain_db"))
 
     async def change_route(request: web.Request, body: dict[str, Any]) -> None:
         await routes.change(request.match_info["name"], body, settings.backend)
@@ -84,12 +86,16 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
             raise ValueError("frames must be [start, end], or null")
         await tape.machine.set_loop(None if frames is None else tuple(frames))
 
+    async def remove_take(request: web.Request, _: object) -> None:
+        await tape.project_with(_take(request)).remove_take(_take(request))
+
     async def waveform(request: web.Request) -> web.Response:
-        extremes = await tape.project.overview(
-            _take(request),
-            _number(request, "points", 512),
-            start_frame=_number(request, "start_frame", 0),
-            end_frame=_number(request, "end_frame", 1 << 40),
+        _check_query(request, "points", "start_frame", "end_frame")
+        start, end = _number(request, "start_frame", 0), _number(request, "end_frame", 1 << 40)
+        if end < start:
+            raise ValueError("end_frame comes before start_frame")
+        extremes = await tape.project_with(_take(request)).overview(
+            _take(request), _number(request, "points", 512), start_frame=start, end_frame=end
         )
         return web.json_response(extremes.astype(float).round(4).tolist())
 
@@ -99,7 +105,7 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
     add("POST stream/start", lambda *_: studio.start())
     add("POST stream/stop", lambda *_: studio.stop())
     add(r"PATCH mixer/inputs/{index:\d{1,4}}", change_input, {**_SOUND, "pan": float})
-    add(r"PATCH mixer/outputs/{index:\d{1,4}}", change_output, {"gain_db": float}, "gain_db")
+    add(r"PATCH mixer/outputs/{index:\d{1,4}}", change_output, {"gain_db": float})
     add("PATCH routes/{name}", change_route, {"device": str | None, "gain_db": float})
     add("PATCH mixer/synth", lambda _, body: mixer.change_sound("synth", body), _SOUND)
     add("PATCH mixer/tone", lambda _, body: mixer.change_sound("tone", body), _SOUND)
@@ -111,10 +117,19 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
     add("POST tape/locate", lambda _, b: tape.machine.locate(b["frame"]), {"frame": int}, "frame")
     add("POST tape/loop", loop, {"frames": list | None}, "frames")
     add("POST tape/tracks", lambda _, b: tape.add_track(b.pop("name"), b), _TRACK, "name")
-    add("PATCH tape/tracks", lambda r, b: tape.change_track(_name(r), b), _TRACK_CHANGES)
-    add("DELETE tape/tracks", lambda r, _: tape.remove_track(_name(r)))
-    add(r"DELETE tape/takes/{take:\d{1,9}}", lambda r, _: tape.project.remove_take(_take(r)))
+    add("PATCH tape/tracks?name", lambda r, b: tape.change_track(_name(r), b), _TRACK_CHANGES)
+    add("DELETE tape/tracks?name", lambda r, _: tape.remove_track(_name(r)))
+    add(r"DELETE tape/takes/{take:\d{1,9}}", remove_take)
     return [*endpoints, web.get(r"/api/tape/takes/{take:\d{1,9}}/waveform", waveform)]
+
+
+def _check_query(request: web.Request, *known: str) -> None:
+    """`?mute=true` would otherwise be answered as if it had been done."""
+    for key in request.query:
+        if key not in (*known, "token"):
+            raise ValueError(
+                f"unknown key {key!r} in the query; it takes {', '.join(known) or 'none'}"
+            )
 
 
 def _name(request: web.Request) -> str:

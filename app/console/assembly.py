@@ -48,6 +48,7 @@ async def serve_console(
         routes = Routes(await thread.run(Router), watcher, thread)
         await stack.enter_async_context(_running(routes.follow_file()))
         await stack.enter_async_context(_running(studio.recover()))
+        await stack.enter_async_context(_running(studio.wait_for_project()))
         await stack.enter_async_context(_running(follow_devices(watcher, settings, events)))
 
         async def devices(request: web.Request) -> web.Response:

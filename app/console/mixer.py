@@ -66,11 +66,13 @@ class Mixer:
             setattr(sound, key, value)
         await sound.follow(stream)
 
-    def change_output(self, index: int, gain_db: float) -> None:
+    def change_output(self, index: int, gain_db: float | None) -> None:
         stream = self._checked({})
         pairs = PatchBay(stream).outputs
         if index >= len(pairs):
             raise Refusal(404, f"no output pair {index}: the stream has {len(pairs)}, from 0")
+        if gain_db is None:
+            return
         check_gain_db(gain_db, 0)
         stream.volumes_db = [
             gain_db if port in pairs[index].ports else db

@@ -1,6 +1,7 @@
 """The guarded web server of a page, its API and its socket."""
 
 import asyncio
+import errno
 import logging
 import os
 import secrets
@@ -148,4 +149,6 @@ def _listen(host: str, port: int) -> socket.socket:
         raise AudioIOError(f"cannot listen on {host!r}: there is no such address") from error
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
+        if error.errno == errno.EADDRINUSE:
+            cause = f"{cause}; choose another port, or 0 for any free one"
         raise AudioIOError(f"cannot listen on {host}:{port}: {cause}") from error

@@ -84,6 +84,13 @@ class Studio:
                 async with self.turn:
                     await self._resume()
 
+    async def wait_for_project(self) -> None:
+        """Runs for as long as the console does."""
+        while True:
+            await asyncio.sleep(_RETRY_SECONDS)
+            async with self.turn:
+                await self.tape.reopen()
+
     def read(self) -> dict[str, Any]:
         stream = self.stream
         return {

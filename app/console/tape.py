@@ -1,8 +1,9 @@
 """The tape: one project folder, and a machine for it while the audio runs."""
 
 import os
-from contextlib import AsyncExitStack, suppress
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager, nullcontext, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from wavepipe.pipeline import AudioError
 
 from .events import EventLog
 from .levels import describe_levels
+from .refusal import Refusal
 
 
 class Tape:
@@ -74,24 +76,34 @@ class Tape:
         await self.project.add_track(name, **settings)
 
     async def change_track(self, name: str, changes: dict[str, Any]) -> None:
-        project, machine = self.project, self._machine
-        was_armed = machine is not None and machine.track_state(name) != "cold"
+        """All of `changes` or none, so whatever may refuse comes before the save."""
+        old, machine = self._track(name), self._machine
+        was_armed = machine is not None and machine.track_state(old.name) != "cold"
         armed = changes.pop("armed", was_armed)
-        if machine and was_armed and {"name", "inputs"} & changes.keys():
-            machine.arm(name, False)
-        try:
-            name = (await project.update_track(name, **changes)).name if changes else name
-        except (AudioError, ValueError):
-            if machine and was_armed:
-                machine.arm(name)
-            raise
-        if armed or was_armed:
-            self.machine.arm(name, armed)
+        new = replace(old, **changes)
+        if armed and (not was_armed or new.inputs != old.inputs):
+            _check_inputs(new, len(self.machine.stream.stream_info.in_ports))
+        stays_armed = was_armed and armed and (new.name, new.inputs) == (old.name, old.inputs)
+        with self._disarmed(old.name) if was_armed and not stays_armed else nullcontext():
+            if changes:
+                await self.project.update_track(old.name, **changes)
+        if armed and not stays_armed:
+            self.machine.arm(new.name)
 
     async def remove_track(self, name: str) -> None:
-        if self._machine is not None:
-            self._machine.arm(name, False)
-        await self.project.remove_track(name)
+        with self._disarmed(self._track(name).name):
+            await self.project.remove_track(name)
+
+    def project_with(self, take_id: int) -> TapeProject:
+        if all(take.id != take_id for track in self._tracks() for take in track.takes):
+            raise Refusal(404, f"no take {take_id}")
+        return self.project
+
+    async def reopen(self) -> None:
+        """Try a project again that could not be opened: it may be free or mended by now."""
+        if self._project is None and self._problem:
+            with suppress(AudioError):
+                await self._load(create=False)
 
     def read(self) -> dict[str, Any]:
         project, machine = self._project, self._machine
@@ -120,8 +132,33 @@ class Tape:
             "tracks": [describe_levels(machine.levels(each.name)) for each in self.project.tracks],
         }
 
+    def _tracks(self) -> tuple[Track, ...]:
+        return self.project.tracks if self._project or self._problem else ()
+
+    def _track(self, name: str) -> Track:
+        if not self._tracks():
+            raise Refusal(404, f"no track {name!r}; the tape has none yet")
+        try:
+            return self.project.track(name)
+        except TapeError as error:
+            raise Refusal(404, error.message) from None
+
+    @contextmanager
+    def _disarmed(self, name: str) -> Iterator[None]:
+        """If the block fails, the track is as it was."""
+        machine = self._machine
+        if machine is None or machine.track_state(name) == "cold":
+            yield
+            return
+        machine.arm(name, False)
+        try:
+            yield
+        except (AudioError, ValueError):
+            with suppress(TapeError):  # its input has gone
+                machine.arm(name)
+            raise
+
     async def _load(self, *, create: bool) -> None:
-        self._problem = None
         try:
             if self._project is None and (create or os.path.lexists(self._folder / "project.json")):
                 project = TapeProject(self._folder, create=create, allow_missing=True)
@@ -137,3 +174,13 @@ class Tape:
         except AudioError as error:
             self._problem = error.message
             raise
+        self._problem = None
+
+
+def _check_inputs(track: Track, count: int) -> None:
+    if (index := max(track.inputs)) >= count:
+        # The page counts from 1, and the API from 0.
+        raise TapeError(
+            f"track {track.name!r} records In {index + 1}, but the settings have {count} "
+            f"input{'' if count == 1 else 's'}"
+        )

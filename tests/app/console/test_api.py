@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import AsyncExitStack
 
 import pytest
 
@@ -10,6 +11,7 @@ from support.jack import no_server_variables
 from support.leaks import no_leaks
 from support.programs import assert_one_line_failure, run_wavepipe
 from wavepipe.devices import Config, Router
+from wavepipe.nodes.tape import TapeProject
 
 
 def peaks(levels, side):
@@ -45,6 +47,9 @@ async def test_devices_are_listed_as_the_command_lists_them(api):
         ("POST midi", {"midi": [0x90, 128, 1]}, 400, "channel message"),
         ("POST tape/tracks", {"name": " "}, 400, "name"),
         ("POST tape/record", None, 409, "no tracks"),
+        ("PATCH mixer/tone?on=true", None, 400, "unknown key 'on' in the query"),
+        ("DELETE tape/tracks?name=a", None, 404, "no track 'a'"),
+        ("DELETE tape/takes/1", None, 404, "no take 1"),
     ],
 )
 async def test_a_bad_request_names_its_cause_and_changes_nothing(
@@ -57,6 +62,46 @@ async def test_a_bad_request_names_its_cause_and_changes_nothing(
     assert [await api(f"GET {topic}") for topic in ("settings", "mixer", "tape")] == before
     assert (await api("GET stream"))["state"] == "running"
     assert not any(tmp_path.iterdir())
+
+
+async def test_a_refused_change_of_a_track_changes_none_of_it(api):
+    async def refused(line, body, status, words):
+        def state(tape):
+            return [track | {"takes": len(track["takes"])} for track in tape["tracks"]]
+
+        before = state(await api("GET tape"))
+        given, answer = await api.send(line, body)
+        assert (given, words in answer["error"]) == (status, True), answer
+        assert state(await api("GET tape")) == before
+
+    voice, far = "PATCH tape/tracks?name=voice", "PATCH tape/tracks?name=far"
+    await api("POST tape/tracks", {"name": "voice"})
+    await api("POST tape/tracks", {"name": "far", "inputs": [2]})
+    await refused(voice, {"mute": True, "armed": True}, 409, "the audio is stopped")
+    await api("POST stream/start")
+    await api(voice, {"armed": True})
+    await refused(far, {"mute": True, "armed": True}, 409, "In 3, but the settings have 2 inputs")
+    await refused(voice, {"inputs": [2]}, 409, "In 3")
+    await refused(voice, {"name": "far"}, 409, "already")
+    await refused(voice, {"armed": False, "pan": 2}, 400, "pan")
+    await refused(f"{voice}&mute=true", None, 400, "it takes name")
+    await refused("PATCH tape/tracks?name=vioce", {"mute": True}, 404, "found: voice, far")
+
+    await api("POST tape/record")
+    await api.until("tape", lambda tape: tape["frames"] and tape["tracks"][0]["state"] != "hot")
+    await refused(voice, {"gain_db": -9, "armed": False}, 409, "recording")
+    await refused("GET tape/takes/2/waveform", None, 404, "no take 2")
+    await refused("GET tape/takes/1/waveform?pionts=3", None, 400, "it takes points")
+    await refused("GET tape/takes/1/waveform?start_frame=9&end_frame=2", None, 400, "before")
+    same = {"name": "voice", "inputs": [0], "armed": True, "gain_db": -9}
+    assert (await api(voice, same))["tracks"][0]["gain_db"] == -9
+
+
+async def test_a_patch_of_no_keys_changes_nothing(api):
+    await api("POST stream/start")
+    mixer = await api("PATCH mixer/outputs/0", {"gain_db": -3})
+    for part in ("inputs/0", "outputs/0", "synth", "tone"):
+        assert await api(f"PATCH mixer/{part}", {}) == mixer
 
 
 async def test_every_choice_that_is_offered_runs(api):
@@ -131,6 +176,19 @@ async def test_a_damaged_project_is_named_and_left_alone(tmp_path):
     assert manifest.read_text() == "{oops"
 
 
+async def test_a_project_that_is_held_elsewhere_opens_once_it_is_free(tmp_path):
+    async with AsyncExitStack() as other:
+        project = await other.enter_async_context(TapeProject(tmp_path / "tape", create=True))
+        await project.add_track("theirs")
+        async with console_here(tmp_path, Config(backend="null")) as api:
+            await api("POST stream/start")
+            assert "elsewhere" in (await api("GET tape"))["problem"]
+            assert (await api.send("PATCH tape/tracks?name=theirs", {"mute": True}))[0] == 409
+            await other.aclose()
+            tape = await api.until("tape", lambda tape: tape["ready"] and not tape["problem"])
+    assert [track["name"] for track in tape["tracks"]] == ["theirs"]
+
+
 async def test_routes_follow_their_file_and_leave_a_damaged_one_alone(api):
     router = Router()
     await router.set_volumes("play", -9)
@@ -154,7 +212,9 @@ async def test_nothing_outlives_the_console(tmp_path):
         await use()
 
 
-async def test_the_command_saves_to_a_new_config_and_names_a_port_in_use(tmp_path, monkeypatch):
+async def test_the_command_saves_a_new_config_names_a_port_in_use_and_keeps_its_last_take(
+    tmp_path, monkeypatch
+):
     for key, value in no_server_variables().items():
         monkeypatch.setenv(key, value)
     arguments = ["--backend", "null", "--config", "new.toml"]
@@ -162,5 +222,13 @@ async def test_the_command_saves_to_a_new_config_and_names_a_port_in_use(tmp_pat
         async with client_of(url) as api:
             await api("POST settings/save")
             port = api.origin.rpartition(":")[2]
-        assert_one_line_failure(run_wavepipe("console", "--port", port, cwd=tmp_path), port, "use")
+            await api("POST stream/start")
+            await api("POST tape/tracks", {"name": "voice"})
+            await api("PATCH tape/tracks?name=voice", {"armed": True})
+            await api("POST tape/record")
+            frames = (await api.until("tape", lambda tape: tape["frames"]))["frames"]
+        second = run_wavepipe("console", "other", "--port", port, cwd=tmp_path)
+        assert_one_line_failure(second, port, "in use; choose another port")
     assert Config.load(tmp_path / "new.toml") == Config(backend="null")
+    async with TapeProject(tmp_path / "wavepipe-tape", read_only=True) as project:
+        assert project.frames >= frames
