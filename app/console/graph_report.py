@@ -12,6 +12,9 @@ _WINDOW_SECONDS = 5.0
 _SHORTEST_WINDOW_SECONDS = 2.0
 # Audio moves in batches of up to a whole queue, so a window's total may be this far out.
 _SLACK_SECONDS = 1.0
+# A node that is only a little too slow needs longer to fall that far behind.
+_LONG_WINDOW_SECONDS = 30.0
+_NEARLY_REAL_TIME = (0.6, 1.0)
 _GAPS = ("underrun", "overrun", "dropped", "lost", "stalls", "damages")
 _LOSSES = (*_GAPS, "xruns", "clips")
 _START = GraphStats({}, ())
@@ -21,6 +24,8 @@ class GraphReport:
     def __init__(self, handle: PipelineHandle, now: Callable[[], float] = time.monotonic) -> None:
         self._handle, self._now = handle, now
         self._history = deque([(now(), _START)])
+        self._pacemaker: str | None = None
+        self._paced: deque[tuple[float, GraphStats]] = deque()
 
     def read(self) -> dict[str, Any]:
         now, stats, history = self._now(), self._handle.stats(), self._history
@@ -32,7 +37,25 @@ class GraphReport:
         before = _START if self._handle.done else history[0][1]
         if now - history[-1][0] >= 0.25:
             history.append((now, stats))
-        return describe(stats, before)
+        report = describe(stats, before)
+        return report | {"verdict": self._over_longer(report["verdict"], now, stats)}
+
+    def _over_longer(self, verdict: dict[str, Any], now: float, stats: GraphStats) -> Any:
+        """Check "real time" against all of the time for which this node has set the pace."""
+        paced, (least, most) = self._paced, _NEARLY_REAL_TIME
+        pacemaker = verdict["node"] if least <= (verdict["speed"] or 0) <= most else None
+        # A sink that was paused for a moment is behind too, and starves nothing.
+        if pacemaker != self._pacemaker or all(edge.sender != pacemaker for edge in stats.edges):
+            paced.clear()
+        self._pacemaker = pacemaker
+        while paced and paced[0][0] < now - _LONG_WINDOW_SECONDS:
+            paced.popleft()
+        if not paced or now - paced[-1][0] >= 1:
+            paced.append((now, stats))
+        if verdict["kind"] != "real_time" or now - paced[0][0] <= _WINDOW_SECONDS:
+            return verdict
+        longer = describe(stats, paced[0][1])["verdict"]
+        return longer if (longer["kind"], longer["node"]) == ("slow", pacemaker) else verdict
 
 
 def describe(stats: GraphStats, before: GraphStats) -> dict[str, Any]:

@@ -26,7 +26,7 @@ export function graphView(whenEmpty) {
 }
 
 function verdictOf({ kind, node, speed: exact }) {
-  const speed = `about ${Number(exact?.toPrecision(exact < 1 ? 1 : 2))}`;
+  const speed = `about ${Number(exact?.toPrecision(exact < 0.85 ? 1 : 2))}`;
   const verdicts = {
     measuring: ["idle", null, "Measuring…"],
     finished: ["idle", null, "The graph has finished."],

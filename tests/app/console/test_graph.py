@@ -62,6 +62,21 @@ def test_the_verdict_is_about_now_and_not_the_past(busy, speed, kind):
     assert report["losing"] == []
 
 
+@pytest.mark.parametrize("speed", [0.85, 0.9, 0.95])
+def test_a_node_that_is_a_little_too_slow_is_found_and_then_let_off(speed):
+    chain = Chain()
+    chain.run(60, "c", 1)
+    assert chain.run(30, "b", speed)["verdict"] == {"kind": "slow", "node": "b", "speed": speed}
+    assert chain.run(7, "c", 1)["verdict"]["kind"] == "real_time"
+
+
+def test_a_short_pause_of_a_sink_is_soon_forgotten():
+    chain = Chain()
+    chain.run(20, "c", 1)
+    chain.run(2, "c", 0.25)
+    assert chain.run(6, "c", 1)["verdict"]["kind"] == "real_time"
+
+
 def test_a_page_that_opens_late_soon_sees_the_present():
     chain = Chain()
     chain.run(3600, "c", 1, watched=False)
