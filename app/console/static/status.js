@@ -6,7 +6,12 @@ import { icon } from "./icons.js";
 import { ask, latest, on } from "./link.js";
 import { banner } from "./notices.js";
 
-const STATES = { stopped: "Stopped", running: "Running", lost: "Reconnecting" };
+const STATES = {
+  stopped: "Stopped",
+  running: "Running",
+  recording: "Recording",
+  lost: "Reconnecting",
+};
 
 export function streamStatus() {
   const state = h("strong", { role: "status", "aria-label": "Audio" });
@@ -23,7 +28,9 @@ export function streamStatus() {
     switching = false;
   }
 
-  on("stream", ({ state: now, info }) => {
+  on("stream tape", ({ state: audio, info }, tape) => {
+    // In every view, since Stop ends the take too.
+    const now = audio === "running" && tape.state === "recording" ? "recording" : audio;
     setAttribute(element, "data-state", now);
     setText(state, STATES[now]);
     setText(detail, info ? summary(info) : "");
@@ -54,7 +61,7 @@ function trouble(stream, settings) {
     command,
   }));
   if (stream.state === "lost") {
-    const text = `${sentence(stream.problem)}. It starts again by itself when it can.`;
+    const text = `${sentence(stream.problem)}. The audio resumes by itself when it can.`;
     return { title: "The audio was lost", lines: [{ text }, ...causes] };
   }
   if (settings.trouble) {

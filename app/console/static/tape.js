@@ -47,7 +47,8 @@ export function tapeView() {
   return view;
 }
 
-function advice({ tracks, ready, folder, underrun_frames: late }) {
+function advice({ tracks, ready, problem, folder, underrun_frames: late }) {
+  if (problem && !ready) return ""; // neither a new track nor Start would help
   if (!tracks.length) return `Add a track to begin. The project will be kept in ${folder}`;
   if (!ready) return "Start the audio to play or record.";
   if (late) return `${late} frames of playback came too late, and were skipped.`;

@@ -3,12 +3,14 @@
 import re
 
 import pytest
+import pytest_asyncio
 from playwright.async_api import expect
 
 import wavepipe as wp
-from support.browser import open_page
 from support.console import console_here
 from wavepipe.devices import Config
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 VIEWS = ["Settings", "Mixer", "Tape", "Graph"]
 CONTROLS = {"button", "checkbox", "combobox", "meter", "radio", "slider", "tab", "textbox"}
@@ -39,7 +41,7 @@ FAINT_TEXTS = """() => {
 }"""
 
 
-@pytest.fixture
+@pytest_asyncio.fixture(loop_scope="module")
 async def api(tmp_path):
     async with wp.TapeProject(tmp_path / "tape", create=True) as project:
         await project.import_audio(wp.ToneSource(seconds=3), track="a very long name " * 9)
@@ -58,100 +60,107 @@ async def tab_to(page, role, name):
     raise AssertionError(f"Tab does not reach {name}")
 
 
-async def test_it_works_by_keyboard_alone(api):
-    async with open_page() as page:
-        press = page.keyboard.press
-        await page.goto(api.url)
-        await tab_to(page, "button", "Start audio")
-        await press("Enter")
-        await api.until("stream", lambda stream: stream["state"] == "running")
-        await tab_to(page, "checkbox", "Input in_3")
-        await press("Space")
-        await api.until("stream", lambda stream: "in_3" in stream["info"]["in_ports"])
+async def test_it_works_by_keyboard_alone(api, page):
+    press = page.keyboard.press
+    await page.goto(api.url)
+    await tab_to(page, "button", "Start audio")
+    await press("Enter")
+    await api.until("stream", lambda stream: stream["state"] == "running")
+    await tab_to(page, "checkbox", "Input in_3")
+    await press("Space")
+    await api.until("stream", lambda stream: "in_3" in stream["info"]["in_ports"])
 
-        await page.get_by_role("tab", name="Settings").focus()
-        await press("ArrowRight")
-        await tab_to(page, "slider", "Synth volume")
-        await press("ArrowDown")
-        await press("ArrowDown")
-        await api.until("mixer", lambda mixer: mixer["synth"]["gain_db"] == -1)
-        await tab_to(page, "button", "C3")
-        await press("ArrowRight")
-        await page.keyboard.down("Space")
-        await page.keyboard.down("g")
-        await api.until("midi", lambda midi: midi["held"] == [49, 55])
-        await api.until("levels", lambda levels: levels["outputs"][0]["peak_db"] > -50)
-        await page.keyboard.up("Space")
-        await page.keyboard.up("g")
-        await api.until("midi", lambda midi: midi["held"] == [])
+    await api("POST midi", {"midi": [0xC0, 16]})  # an organ, since a piano would die away
+    await page.get_by_role("tab", name="Settings").focus()
+    await press("ArrowRight")
+    await tab_to(page, "slider", "Synth volume")
+    await press("ArrowDown")
+    await press("ArrowDown")
+    await api.until("mixer", lambda mixer: mixer["synth"]["gain_db"] == -1)
+    await tab_to(page, "button", "C3")
+    await press("ArrowRight")
+    await page.keyboard.down("Space")
+    await page.keyboard.down("g")
+    await api.until("midi", lambda midi: midi["held"] == [49, 55])
+    await api.until("levels", lambda levels: levels["outputs"][0]["peak_db"] > -50)
+    await page.keyboard.up("Space")
+    await page.keyboard.up("g")
+    await api.until("midi", lambda midi: midi["held"] == [])
 
-        await page.get_by_role("tab", name="Mixer").focus()
-        await press("ArrowRight")
-        await tab_to(page, "slider", "Playhead")
-        await press("ArrowRight")
-        await expect(page.get_by_role("timer")).to_have_text("0:01.00")
-        await tab_to(page, "button", "Mute bass")
-        await press("Space")
-        await api.until("tape", lambda tape: tape["tracks"][1]["mute"])
-        await tab_to(page, "button", "Remove bass")
-        await press("Enter")
-        await tab_to(page, "button", "Remove")
-        await press("Enter")
-        await api.until("tape", lambda tape: len(tape["tracks"]) == 1)
+    await page.get_by_role("tab", name="Mixer").focus()
+    await press("ArrowRight")
+    await tab_to(page, "slider", "Playhead")
+    await press("ArrowRight")
+    await expect(page.get_by_role("timer")).to_have_text("0:01.00")
+    await tab_to(page, "button", "Mute bass")
+    await press("Space")
+    await api.until("tape", lambda tape: tape["tracks"][1]["mute"])
+    await tab_to(page, "button", "Remove bass")
+    await press("Enter")
+    await tab_to(page, "button", "Remove")
+    await press("Enter")
+    await api.until("tape", lambda tape: len(tape["tracks"]) == 1)
 
 
-async def test_a_pointer_plays_keys_and_edits_the_tape(api):
+async def test_a_pointer_plays_keys_and_edits_the_tape(api, page):
     await api("POST stream/start")
-    async with open_page() as page:
-        await page.goto(f"{api.url}#mixer")
-        for key, tone in [("F♯3", 54), ("C5", 72)]:
-            await page.get_by_role("button", name=key).hover()
-            if tone == 54:
-                await page.mouse.down()
-            await api.until("midi", lambda midi, tone=tone: midi["held"] == [tone])
-        await page.mouse.up()
-        await api.until("midi", lambda midi: midi["held"] == [])
+    await page.goto(f"{api.url}#mixer")
+    for key, tone in [("F♯3", 54), ("C5", 72)]:
+        await page.get_by_role("button", name=key).hover()
+        if tone == 54:
+            await page.mouse.down()
+        await api.until("midi", lambda midi, tone=tone: midi["held"] == [tone])
+    await page.mouse.up()
+    await api.until("midi", lambda midi: midi["held"] == [])
 
-        await page.get_by_role("tab", name="Tape").click()
-        await page.get_by_label("Name of bass").fill("")
-        await page.keyboard.press("Enter")
-        await expect(page.locator(".toast")).to_contain_text("name must be")
-        await expect(page.get_by_label("Name of bass")).to_have_value("bass")
-        take = page.get_by_role("button", name="Take 1")
-        width = (await take.bounding_box())["width"]
-        await page.get_by_role("button", name="Zoom in").click()
-        zoomed = await take.bounding_box()
-        assert zoomed["width"] == pytest.approx(2 * width, abs=2)
-        await page.get_by_label("Playhead").click(position={"x": width, "y": 9})
-        await expect(page.get_by_role("timer")).to_have_text(re.compile(r"0:01\.(49|50|51)"))
-        await take.click()
-        await page.get_by_role("button", name="Loop").click()
-        await api.until("tape", lambda tape: tape["loop"] == [0, 3 * 48_000])
-        await page.get_by_role("button", name="Remove take").click()
-        await page.get_by_role("dialog").get_by_role("button", name="Remove").click()
-        await api.until("tape", lambda tape: tape["frames"] == 0)
+    await page.get_by_role("tab", name="Tape").click()
+    await page.get_by_label("Name of bass").fill("")
+    await page.keyboard.press("Enter")
+    await expect(page.locator(".toast")).to_contain_text("name must be")
+    await expect(page.get_by_label("Name of bass")).to_have_value("bass")
+    take = page.get_by_role("button", name="Take 1")
+    width = (await take.bounding_box())["width"]
+    await page.get_by_role("button", name="Zoom in").click()
+    zoomed = await take.bounding_box()
+    assert zoomed["width"] == pytest.approx(2 * width, abs=2)
+    await page.get_by_label("Playhead").click(position={"x": width, "y": 9})
+    await expect(page.get_by_role("timer")).to_have_text(re.compile(r"0:01\.(49|50|51)"))
+    await take.click()
+    await page.get_by_role("button", name="Loop").click()
+    await api.until("tape", lambda tape: tape["loop"] == [0, 3 * 48_000])
+    await page.get_by_role("button", name="Remove take").click()
+    await page.get_by_role("dialog").get_by_role("button", name="Remove").click()
+    await api.until("tape", lambda tape: tape["frames"] == 0)
 
 
-async def test_every_view_is_labelled_legible_and_fits_a_phone(api):
+async def test_every_view_is_labelled_legible_and_fits_a_phone(api, page):
     await api("POST stream/start")
     await api("PATCH mixer/tone", {"on": True})
     await api("PATCH tape/tracks?name=bass", {"armed": True, "mute": True})
-    async with open_page(viewport={"width": 360, "height": 740}) as page:
-        requests, complaints, backgrounds = [], [], set()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: complaints.append(message.text))
-        await page.goto(api.url)
-        await expect(page.get_by_role("button", name="Stop audio")).to_be_visible()
-        for view in VIEWS:
-            await page.get_by_role("tab", name=view).click()
-            await expect(page.get_by_role("tabpanel").get_by_role("meter").first).to_be_visible()
-            tree = await page.locator("body").aria_snapshot()
-            found = re.findall(r'^ *- \'?(\w+)( ")?', tree, re.M)
-            assert [role for role, name in found if role in CONTROLS and not name] == [], tree
-            assert await page.evaluate("document.documentElement.scrollWidth") == 360, view
-            for scheme in ("light", "dark"):
-                await page.emulate_media(color_scheme=scheme)
-                assert await page.evaluate(FAINT_TEXTS) == [], (view, scheme)
-                backgrounds.add(await page.evaluate("getComputedStyle(document.body).background"))
+    await page.set_viewport_size({"width": 360, "height": 740})
+    requests, complaints, backgrounds = [], [], set()
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    await page.goto(api.url)
+    await expect(page.get_by_role("button", name="Stop audio")).to_be_visible()
+    for view in VIEWS:
+        await page.get_by_role("tab", name=view).click()
+        await expect(page.get_by_role("tabpanel").get_by_role("meter").first).to_be_visible()
+        tree = await page.locator("body").aria_snapshot()
+        found = re.findall(r'^ *- \'?(\w+)( ")?', tree, re.M)
+        assert [role for role, name in found if role in CONTROLS and not name] == [], tree
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360, view
+        for scheme in ("light", "dark"):
+            await page.emulate_media(color_scheme=scheme)
+            assert await page.evaluate(FAINT_TEXTS) == [], (view, scheme)
+            backgrounds.add(await page.evaluate("getComputedStyle(document.body).background"))
     assert len(backgrounds) == 2
     assert [url for url in requests if not url.startswith(api.origin)] == complaints == []
+
+
+async def test_a_project_that_cannot_be_opened_is_not_offered_as_a_new_one(api, page, tmp_path):
+    async with console_here(tmp_path, Config(backend="null")) as second:
+        await page.goto(f"{second.url}#tape")
+        view = page.get_by_role("tabpanel")
+        await expect(view.get_by_role("alert")).to_contain_text("elsewhere")
+        await expect(view).not_to_contain_text("Add a track to begin")
