@@ -54,7 +54,7 @@ class Follower:
         self._strayed_to: int | None = None
         self._default_id: int | None = None
         self._default_since = 0.0
-        self._retries = Retries()
+        self._retries, self._in_transit = Retries(), False
 
     def open(self, config: Config, needs: str) -> list[str]:
         """Start the device. Returns a note for each fallback."""
@@ -95,7 +95,7 @@ class Follower:
         """How soon to `follow` again, where no server will say when."""
         connection = self._connection
         seconds = find_backend(connection.plan.backend).poll_seconds
-        if connection.engine.holding or self._retries:
+        if connection.engine.holding or self._retries or self._in_transit:
             return seconds
         if self.route.backend != connection.plan.backend:
             return max(seconds, 3.0)
@@ -108,7 +108,7 @@ class Follower:
         if engine.lost:
             connection.detach()
         holds, look = engine.holding, look_at(connection.plan.backend)
-        in_transit = self._adopt(look)
+        in_transit = self._in_transit = self._adopt(look)
         problem = "has gone away"
         for route, info in self._choices(look.info):
             try:

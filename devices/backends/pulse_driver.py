@@ -98,14 +98,17 @@ class PulseDriver(Driver):
         self._client.close()
 
     def _ask_to_move(self, sink: str) -> bool:
-        with closing(PulseClient("wavepipe-control")) as client:
-            client.connect()
-            numbers = [node.number for node in client.nodes("sink") if node.name == sink]
-            client.move(self.token[1], sink)
-        # Asked anew: for a while, PipeWire tells the client that moved a stream that it has moved.
-        with closing(PulseClient("wavepipe-control")) as client:
-            client.connect()
-            return bool(numbers) and self._confirm(client, lambda stream: stream.node in numbers)
+        # PipeWire can drop a move whose client leaves at once. And for a while it tells that
+        # client that the stream has moved, whether or not it has, so another must confirm it.
+        with (
+            closing(PulseClient("wavepipe-control")) as mover,
+            closing(PulseClient("wavepipe-control")) as witness,
+        ):
+            mover.connect()
+            numbers = [node.number for node in mover.nodes("sink") if node.name == sink]
+            mover.move(self.token[1], sink)
+            witness.connect()
+            return bool(numbers) and self._confirm(witness, lambda stream: stream.node in numbers)
 
     def _confirm(self, client: PulseClient, is_done: Callable[[PulseStream], bool]) -> bool:
         """PipeWire agrees before it acts, and the old state would pass for a user's change."""

@@ -34,7 +34,7 @@ async def test_pactls_moves_and_volumes_reach_the_snapshot_and_the_file(pipewire
     sink = router.speaker("music")
     async with DeviceWatcher(["pipewire"]) as watcher, (RampSource() | sink).start():
         (stream,) = pipewire.streams()
-        pipewire.pactl("move-sink-input", stream.number, "phones")
+        pipewire.move("phones")
         pipewire.pactl("set-sink-input-volume", stream.number, "0.5", "0.25")
         phones = next(each for each in watcher.audio["pipewire"].devices if each.key == "phones")
         state = wp.devices.StreamState(sink.stream.id, "wavepipe", None, phones.id, (-6.02, -12.04))
@@ -42,7 +42,7 @@ async def test_pactls_moves_and_volumes_reach_the_snapshot_and_the_file(pipewire
         route = Route(backend="pipewire", device="phones", volumes_db=state.volumes_db)
         await until(lambda: Router(path=path).routes == {"music": route})
         assert sink.volume_db == -6.02
-        pipewire.pactl("move-sink-input", stream.number, "speakers")
+        pipewire.move("speakers")
         await until(lambda: router.routes["music"].device is None)
 
 
@@ -66,7 +66,7 @@ def test_they_survive_a_restart_of_play_without_the_servers_own_memory(pipewire,
 
     with pipewire.parec("speakers.monitor", tmp_path / "heard") as heard, playing() as stream:
         wait_until(lambda: heard().any(), "sound")
-        pipewire.pactl("move-sink-input", stream.number, "phones")
+        pipewire.move("phones")
         pipewire.pactl("set-sink-input-volume", stream.number, "0.5")
         route = Route(backend="pipewire", device="phones", volumes_db=[-6.02] * 2)
         wait_until(lambda: Router().routes.get("play") == route, "the route")
@@ -106,8 +106,7 @@ async def test_a_microphone_moved_with_pactl_records_from_there(pipewire, path):
     async with (RampSource() | wp.DeviceSink()).start(), (source | take).start():
         await until(lambda: take.chunks)
         assert (take.samples.shape[1], take.samples.any()) == (1, False)
-        (stream,) = pipewire.streams("source-outputs")
-        pipewire.pactl("move-source-output", stream.number, "speakers.monitor")
+        pipewire.move("speakers.monitor", "source-outputs")
         await until(lambda: take.samples.any())
     assert Router(path=path).routes == {"voice": Route(backend="pipewire", device="speakers")}
 

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -92,6 +93,17 @@ class PipeWireServer:
             for each in found
             if each["properties"].get("application.name") == "wavepipe"
         ]
+
+    def move(self, node, kind="sink-inputs"):
+        """Move our one stream. PipeWire 0.3.65 drops some of `pactl`'s moves, for any client."""
+        (stream,) = self.streams(kind)
+
+        def has_moved():
+            self.pactl(f"move-{kind.removesuffix('s')}", stream.number, node)
+            time.sleep(0.1)
+            return [each.node for each in self.streams(kind)] == [node]
+
+        wait_until(has_moved, f"a move to {node}")
 
     def restart(self):
         """Kill the server, and start it again with no device."""

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import operator
 import os
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def _held():
 async def _usage_after(action, count):
     for _ in range(count):
         await action()
+    sys._clear_type_cache()  # it keeps up to 4,096 names that were built for getattr
     gc.collect()
     resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
     return tracemalloc.take_snapshot(), resident
