@@ -32,7 +32,7 @@ def transaction(folder: Path) -> Iterator["Connection"]:
     path = folder / "index.sqlite3"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None)) as index:
+        with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)) as index:
             index.execute("BEGIN IMMEDIATE")
             [version] = index.execute("PRAGMA user_version").fetchone()
             if version > VERSION:

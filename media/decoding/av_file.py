@@ -1,7 +1,7 @@
 """Presents a stream to av or soundfile as a file, and keeps av from opening anything else."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..streams import ByteStream
 
@@ -14,6 +14,17 @@ _OPTIONS = {"protocol_whitelist": "none"}
 _STREAMING_OPTIONS = {"analyzeduration": "100000"}
 
 
+def open_container(file: Any, format: str | None, *, streaming: bool = False) -> "InputContainer":
+    import av
+
+    options = _OPTIONS | _STREAMING_OPTIONS if streaming else _OPTIONS
+    # A tag that is not UTF-8 must keep its bytes. From version 19 that is the only way.
+    is_old = int(av.__version__.partition(".")[0]) < 19
+    lenience: dict[str, Any] = {"metadata_errors": "surrogateescape"} if is_old else {}
+    container: InputContainer = av.open(file, "r", format, container_options=options, **lenience)
+    return container
+
+
 class AvFile:
     """The stream from where it stands. It has no name, so av goes by content alone."""
 
@@ -24,12 +35,7 @@ class AvFile:
         self._error: Exception | None = None
 
     def open(self, format: str | None = None) -> "InputContainer":
-        import av
-
-        options = _OPTIONS if self._stream.on_disk else _OPTIONS | _STREAMING_OPTIONS
-        return av.open(
-            self, "r", format, container_options=options, metadata_errors="surrogateescape"
-        )
+        return open_container(self, format, streaming=not self._stream.on_disk)
 
     def check(self) -> None:
         """Raise what a read raised. av saw only the end of the file, as it would print it."""

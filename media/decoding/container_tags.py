@@ -5,6 +5,7 @@ import logging
 from typing import TYPE_CHECKING
 
 from ..tags import Tags, decode_text
+from .av_file import open_container
 
 if TYPE_CHECKING:
     from av.container import InputContainer
@@ -31,7 +32,7 @@ def add_id3(tags: Tags, block: bytes) -> None:
     # av reads a tag only as part of a file, so it is given the smallest there is.
     file = io.BytesIO(block + 3 * _SILENT_MP3_FRAME)
     try:
-        with av.open(file, "r", format="mp3", metadata_errors="surrogateescape") as container:
+        with open_container(file, "mp3") as container:
             add_container_tags(tags, container)
     except av.FFmpegError:
         logger.debug("an ID3 tag could not be read", exc_info=True)

@@ -325,3 +325,10 @@ def test_one_wrong_bit_in_the_audio_is_never_passed_over(small_files, name, back
         assert any(isinstance(item, wp.Error) for item in decode_all(io.BytesIO(data)))
     except wp.FormatError as error:
         assert re.search("damaged|cut short", str(error))
+
+
+@pytest.mark.parametrize("name", ["a.wv", "a.mka"])
+async def test_a_tag_in_a_legacy_code_page_reads_as_its_text(tmp_path, name):
+    path = encode(tmp_path / name, noise(0.1), "-metadata", "title=Caf? noir")
+    path.write_bytes(path.read_bytes().replace(b"Caf? noir", "Café noir".encode("cp1252")))
+    assert tracks(await collect(wp.FileSource(path)))[0].title == "Café noir"
