@@ -57,7 +57,9 @@ def decode(data: bytes, where: str) -> Song:
     except UnicodeDecodeError:
         raise TapeError(f"{where}: it is not Unicode text; save it as UTF-8") from None
     except json.JSONDecodeError as error:
-        raise TapeError(f"{where}: line {error.lineno} is not JSON: {error.msg}") from None
+        # Some of json's messages end in "at", and expect a place to follow.
+        cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+        raise TapeError(f"{where}: line {error.lineno} is not JSON: {cause}") from None
     except RecursionError:
         raise TapeError(f"{where}: it is nested too deeply") from None
     except (ValueError, OverflowError, AudioError) as error:

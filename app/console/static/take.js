@@ -27,7 +27,8 @@ export function takeClip(id, line) {
   }
 
   function update(take) {
-    const note = take.missing ? ", file missing" : take.gaps.length ? ", has gaps" : "";
+    const harm = take.gaps.length ? ", has gaps" : take.xruns.length ? ", has xruns" : "";
+    const note = take.missing ? ", file missing" : harm;
     const [start, length] = [take.start_frame, take.frames].map((n) => clock(n / line.rate(), 1));
     line.place(element, take.start_frame, take.frames);
     setText(label, `Take ${id}${note}`);
