@@ -55,7 +55,8 @@ class NodeRun:
         if self._work.done() or self._cancelled:
             return
         self._cancelled, self._ends_stream = True, end_stream
-        self.reason = self.reason or reason
+        # When every task is cancelled at once, a child may be the first to notice.
+        self.reason = self.reason or (StopReason.CANCELLED if self.task.cancelling() else reason)
         self._interrupt()
 
     def wind_down(self) -> None:

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import itertools
 import os
 import threading
 
@@ -205,6 +206,19 @@ def test_a_graph_left_running_at_the_end_of_asyncio_run_is_cleaned_up():
 
     asyncio.run(forget_to_stop())
     assert [node.reasons for node in nodes] == [[StopReason.CANCELLED]] * 2
+
+
+async def test_every_node_is_told_of_a_cancellation_of_all_tasks_in_whatever_order():
+    for order in itertools.permutations(range(4)):
+        nodes = Feed(), Memory()
+        handle = (nodes[0] | nodes[1]).start()
+        await settle()
+        runs = handle._supervisor.runs.values()
+        tasks = [task for run in runs for task in (run.task, run._work)]
+        for index in order:
+            tasks[index].cancel()
+        await handle.wait()
+        assert [node.reasons for node in nodes] == [[StopReason.CANCELLED]] * 2, order
 
 
 async def test_a_node_that_swallows_a_cancellation_is_still_stopped(short_grace):
