@@ -1,5 +1,6 @@
 """The C kernels beside plain numpy, and beside a memory copy of the larger of their two arrays."""
 
+import functools
 import timeit
 
 import numpy as np
@@ -72,14 +73,23 @@ KERNELS = {
 }
 
 
+# Some processors copy ten times more slowly at some alignments, so the peer gets its best.
+room = np.empty(floats.size + 1024, np.float32)
+COPIES = [
+    functools.partial(np.copyto, room[start:][: floats.size], floats.ravel())
+    for start in range(0, 1024, 260)
+]
+
+
 def best_microseconds(*functions):
     rounds = [[timeit.timeit(each, number=20) / 20 for each in functions] for _ in range(25)]
     return np.min(rounds, axis=0) * 1e6
 
 
 for name, (ours, peer, only_converts) in KERNELS.items():
-    us, numpy_us, copy_us = best_microseconds(ours, peer, floats.copy)
-    figures = f"{us:.1f} µs, numpy {numpy_us:.1f} µs, {numpy_us / us:.1f} times as fast"
+    us, numpy_us, *copies_us = best_microseconds(ours, peer, *COPIES)
+    copy_us = min(copies_us)
+    figures = f"{us:.1f} µs, numpy {numpy_us:.1f} µs, {numpy_us / us:.2f} times as fast"
     report(f"kernel, {name}", figures, "at least 2", numpy_us / us >= 2)
     if only_converts:
         figures = f"{us:.1f} µs, copy {copy_us:.1f} µs, ratio {us / copy_us:.1f}"
