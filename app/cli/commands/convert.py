@@ -45,13 +45,14 @@ def command(
     sink = open_output(output, bits=bits, rate=rate, channels=channels)
     _refuse_to_overwrite_an_input(inputs, output)
     # Nobody is listening, so long chunks cost nothing and save task switches.
-    graph: wp.Graph = open_inputs(inputs, strict=True, chunk_seconds=0.25)
-    if gain:
-        graph |= wp.GainNode(gain)
-    if sys.stderr.isatty():
-        graph |= Progress()
+    graph: wp.Graph = open_inputs(inputs, strict=True, chunk_seconds=1)
+    gains = [wp.GainNode(gain)] if gain else []
+    displays = [Progress()] if sys.stderr.isatty() else []
+    for node in (*gains, *displays, sink):
+        graph |= wp.Branch(node, capacity=4)
+    _keep_freed_memory()
     try:
-        signal_number = run_until_signal((graph | sink).run())
+        signal_number = run_until_signal(graph.run())
     except wp.AudioError as error:
         # A file can be converted again, and half of one would pass for the whole.
         if not _is_a_stream(inputs):
@@ -70,6 +71,11 @@ def command(
         sys.exit(128 + signal_number)
     if not sink.counters()["frames"]:
         logger.warning("there was no audio to convert, so %s holds none", output)
+
+
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a large block, it reuses smaller ones instead of mapping each anew."""
+    bytes(24 << 20)
 
 
 def _is_a_stream(inputs: tuple[str, ...]) -> bool:
