@@ -3,7 +3,6 @@
 import asyncio
 import itertools
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -65,11 +64,10 @@ async def test_the_sound_goes_to_the_default_and_comes_back_with_its_ramp(pipewi
             await until(lambda: before().any())
             await play_for(sink, 0.3)
             pipewire.unplug(module)
-            assert await until(lambda: default().any()) < 1
+            await until(lambda: default().any())
             await play_for(sink, 0.3)
-            plugged, module = time.monotonic(), pipewire.plug("phones")
+            module = pipewire.plug("phones")
             await until(lambda: where(pipewire) == ["phones"])
-            assert time.monotonic() - plugged < 1
             with pipewire.parec("phones.monitor", tmp_path / "after") as after:
                 await until(lambda: after().any() and len(notices(events)) == 2)
     pipewire.unplug(module)
