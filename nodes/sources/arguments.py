@@ -1,6 +1,21 @@
 """Checks of the sources' arguments."""
 
 import math
+import os
+
+from wavepipe.media.streams import FileInput
+from wavepipe.media.urls import is_http, public_name
+
+
+def check_file(file: FileInput) -> FileInput:
+    if isinstance(file, str) and is_http(file):
+        raise ValueError(f"{public_name(file)} is a URL; use HttpSource")
+    if not isinstance(file, str | os.PathLike) and not hasattr(file, "read"):
+        raise TypeError(
+            f"expected a path or a binary file, not {type(file).__name__}; "
+            "wrap bytes in io.BytesIO, and give a list to PlaylistSource"
+        )
+    return file
 
 
 def check_seconds(name: str, seconds: float, *, may_be_zero: bool = True) -> float:

@@ -6,7 +6,7 @@ from wavepipe.media.streams import FileInput
 from wavepipe.pipeline import Inputs, Output, Source, StopReason
 from wavepipe.pipeline.chunk import CHUNK_SECONDS
 
-from .arguments import check_seconds
+from .arguments import check_file, check_seconds
 from .reader import FileReader, TrackReader
 
 
@@ -45,7 +45,7 @@ class FileSource(TrackSource):
     ) -> None:
         super().__init__()
         self._reader = FileReader(
-            file,
+            check_file(file),
             check_seconds("start_seconds", start_seconds),
             strict=strict,
             chunk_seconds=check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False),

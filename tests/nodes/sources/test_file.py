@@ -42,6 +42,14 @@ async def test_a_bad_file_is_refused_before_the_graph_starts(tmp_path):
                 pytest.fail("it started")
 
 
+def test_what_is_no_file_is_refused_with_the_way_to_play_it():
+    with pytest.raises(ValueError, match=r"^http://host/a\.flac is a URL; use HttpSource$"):
+        wp.FileSource("http://me:secret@host/a.flac")
+    for value, remedy in ((b"fLaC", "BytesIO"), (["a.flac"], "PlaylistSource")):
+        with pytest.raises(TypeError, match=f"not {type(value).__name__}; .*{remedy}"):
+            wp.FileSource(value)
+
+
 async def test_a_pipe_that_nobody_writes_to_can_be_cancelled(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(TimeoutError):
