@@ -83,7 +83,7 @@ asyncio.run((wp.ToneSource(seconds=0.2) | wp.WavFileSink("tone.wav")).run()); pr
     assert (site / "wavepipe" / "py.typed").exists()
     run(*wavepipe, "convert", "tone.wav", "-o", "tone.flac", **options)
     assert_valid_flac(tmp_path / "tone.flac")
-    run(*wavepipe, "play", "tone.flac", "--backend", "null", **options)
+    run(*python, "-m", "wavepipe", "play", "tone.flac", "--backend", "null", **options)
 
     serve = [*wavepipe, "serve", "--port", "0"]
     assert first_bytes(serve, "/stream.flac", **options) == b"fLaC"
