@@ -8,13 +8,12 @@ import asyncio
 import json
 import random
 import signal
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -104,11 +103,19 @@ async def stay(port):
         await ffmpeg.communicate()
 
 
-async def watch(pid, footprints):
+async def read_status(port):
+    reader, writer = await request(port, "/status.json")
+    with closing(writer):
+        return json.loads((await reader.read()).partition(b"\r\n\r\n")[2])
+
+
+async def watch(pid, port, footprints):
+    process = Path(f"/proc/{pid}")
     while True:
-        process = Path(f"/proc/{pid}")
-        megabytes = int((process / "statm").read_text().split()[1]) * 4096 / 1e6
-        footprints.append([megabytes, *(len([*(process / x).iterdir()]) for x in ("task", "fd"))])
+        heap = (await read_status(port))["nodes"]["Heap"]["counters"]
+        resident = int((process / "statm").read_text().split()[1]) * 4096
+        counts = [len([*(process / name).iterdir()]) for name in ("task", "fd")]
+        footprints.append([resident / 1e6, heap["bytes"] / 1e6, heap["objects"] / 1e3, *counts])
         await asyncio.sleep(1)
 
 
@@ -123,15 +130,14 @@ async def soak(jack, folder):
             recording = ["jack_rec", "-f", take, "-d", SECONDS, "-b", 24, "-B", 2**22]
             with jack.client(*recording, "wavepipe:out_1") as recorder:
                 async with asyncio.TaskGroup() as group:
-                    jobs = [watch(station.pid, footprints), *(visit(port) for _ in range(VISITORS))]
+                    jobs = [visit(port) for _ in range(VISITORS)]
+                    jobs.append(watch(station.pid, port, footprints))
                     tasks = [group.create_task(job) for job in jobs]
                     heard = await stay(port)
                     await asyncio.to_thread(recorder.wait)
                     for task in tasks:
                         task.cancel()
-            reader, writer = await request(port, "/status.json")
-            status = json.loads((await reader.read()).partition(b"\r\n\r\n")[2])
-            writer.close()
+            status = await read_status(port)
             station.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
                 station.wait(2)
@@ -152,9 +158,11 @@ report("by ffmpeg", f"{frames:,} frames, {wrong} breaks", "none", not wrong)
 report("by visitors", f"{visitors_wrong} breaks", "none", not visitors_wrong)
 ahead = frames / RATE - elapsed
 report("drift", f"the stream is {ahead:.2f} s ahead", "within the burst", abs(ahead) <= 2.5)
-_, early, _, late = np.array_split(footprints, 4)
-for column, (what, slack) in enumerate([("MB", 5), ("threads", 2), ("descriptors", 3)]):
-    before, after = (statistics.median(part[:, column]) for part in (early, late))
-    figures = f"{before:.0f} in the second quarter, {after:.0f} in the last"
-    report(what, figures, "flat", after <= before + slack)
+quarters = np.array([np.median(part, axis=0) for part in np.array_split(footprints, 4)])
+# The resident size includes freed memory that the allocator keeps, which comes and goes.
+slacks = {"resident MB": 20, "allocated MB": 2, "thousands of objects": 5}
+slacks |= {"threads": 2, "descriptors": 3}
+for (what, slack), medians in zip(slacks.items(), quarters.T, strict=True):
+    figures = f"{', '.join(f'{each:.0f}' for each in medians)} by quarter"
+    report(what, figures, f"at most {slack} over the second", medians[3] <= medians[1] + slack)
 finish()

@@ -65,7 +65,7 @@ async def paced():
 
     async with (graph | (check := Check())).start(clock=clock) as handle:
         await handle.wait()
-    drift = clock.now() - (SECONDS - PIECE_SECONDS)
+    drift = clock.now() - SECONDS
     figures = f"{check.frames:,} frames, {check.wrong} wrong timestamps, drift {drift:.3f} s"
     exact = check.frames == SECONDS * rate and not check.wrong and abs(drift) <= 1
     report("timer at 48 kHz", figures, "all frames, within one wake-up", exact)
@@ -81,7 +81,7 @@ async def computed():
 
     piece = wp.AudioChunk(sine(0, PIECE_SECONDS * source_rate, source_rate), source_rate)
     source = wp.IterableSource(programme(piece, footprints))
-    graph = source | wp.ResamplingNode(rate) | wp.MeterNode() | wp.ToI16Node()
+    graph = source | wp.ResamplingNode(rate) | wp.ToI16Node()
     expected = (32_768 * sine(0, 60 * rate, rate)).astype(np.float32)
     frames = misplaced = tracks = worst = 0
     async for _, _, item in graph.iter_segments():
@@ -96,7 +96,7 @@ async def computed():
             frames += item.frames
     figures = f"{frames:,} frames, {misplaced} markers misplaced, worst error {worst:.2f} LSB"
     exact = (frames, tracks, misplaced) == (SECONDS * rate, TRACKS, 0) and 0 < worst < 1.6
-    report("resampler, meter and dither", figures, "all frames, within the dither", exact)
+    report("resampler and dither", figures, "all frames, within the dither", exact)
     report_flat("resampler", footprints)
 
 

@@ -1,6 +1,7 @@
 """What soak_live.py watches: a playlist on a device and on the air, in a troubled process."""
 
 import asyncio
+import ctypes
 import gc
 import json
 import logging
@@ -11,6 +12,24 @@ import time
 import wavepipe as wp
 
 DOCUMENT = json.dumps([{"id": n, "tags": ["a", "b"], "x": n / 7} for n in range(30_000)])
+
+
+class MallocInfo(ctypes.Structure):
+    _fields_ = (("before", ctypes.c_size_t * 4), ("mapped", ctypes.c_size_t))
+    _fields_ += (("between", ctypes.c_size_t * 2), ("in_use", ctypes.c_size_t))
+    _fields_ += (("after", ctypes.c_size_t * 2),)
+
+
+mallinfo2 = ctypes.CDLL(None).mallinfo2
+mallinfo2.restype = MallocInfo
+
+
+class Heap(wp.Processor):
+    """Shows in the status what is really allocated. The resident size includes what was freed."""
+
+    def counters(self):
+        info = mallinfo2()
+        return {"bytes": info.mapped + info.in_use, "objects": sys.getallocatedblocks()}
 
 
 def hog_the_gil():
@@ -36,7 +55,7 @@ async def main():
     logging.getLogger("wavepipe").addHandler(logging.NullHandler())
     playlist = wp.PlaylistSource(sys.argv[1:], loop=True, http=wp.HttpOptions(timeout_seconds=1))
     speakers, radio = wp.DeviceSink(), wp.BroadcastSink(max_per_address=1000)
-    graph = playlist | [speakers, radio]
+    graph = playlist | Heap() | [speakers, radio]
     async with wp.StationServer(radio, port=0) as server, graph.start() as handle:
         server.watch(handle)
         print(server.port, flush=True)
