@@ -9,23 +9,29 @@ from pathlib import Path
 
 from measure import WAVEPIPE, finish, music, report, require
 
-ROUNDS = 5
+ROUNDS = 7
+ROUGH = "GStreamer at its default quality"
 
 
 def commands(source, folder):
-    """Each at its default FLAC level, 5. All but GStreamer resample with SoX's 20-bit filter."""
-    caps = "audio/x-raw,rate=48000 ! audioconvert dithering=none ! audio/x-raw,format=S24_32LE"
+    """Each at FLAC level 5, resampling with SoX's 20-bit filter or GStreamer's nearest to it."""
+    gstreamer = (
+        "gst-launch-1.0 -q filesrc location=IN ! flacparse ! flacdec ! audioconvert"
+        " ! audio/x-raw,format=F32LE ! queue ! audioresample quality={} ! audio/x-raw,rate=48000"
+        " ! audioconvert dithering=none ! audio/x-raw,format=S24_32LE ! queue ! flacenc"
+        " ! filesink location=OUT"
+    )
     lines = {
         "wavepipe": f"{WAVEPIPE} convert IN -o OUT --rate 48000 --bits 24",
         "ffmpeg": "ffmpeg -v error -i IN -af aresample=48000:resampler=soxr:osf=s32 OUT",
         "SoX": "sox -V1 IN -b 24 -C 5 OUT rate -h 48000",
-        "GStreamer": "gst-launch-1.0 -q filesrc location=IN ! flacparse ! flacdec ! audioconvert"
-        f" ! audio/x-raw,format=F32LE ! queue ! audioresample ! {caps} ! queue ! flacenc"
-        " ! filesink location=OUT",
+        "GStreamer": gstreamer.format(10),
+        # Its default leaves 30 to 50 dB more noise, so this is shown but is no peer.
+        ROUGH: gstreamer.format(4),
     }
     result = {}
     for name, line in lines.items():
-        output = folder / f"{name}.flac"
+        output = folder / f"{len(result)}.flac"
         words = [
             word.replace("IN", str(source)).replace("OUT", str(output)) for word in line.split()
         ]
@@ -52,11 +58,12 @@ with tempfile.TemporaryDirectory() as name:
     rounds = [{tool: run(*job) for tool, job in tools.items()} for _ in range(ROUNDS)]
     subprocess.run(["flac", "-ts", tools["wavepipe"][1]], check=True)
     wall = {tool: statistics.median(each[tool][0] for each in rounds) for tool in tools}
-    ours = wall.pop("wavepipe")
+    ours, rough = wall.pop("wavepipe"), wall.pop(ROUGH)
     peers = ", ".join(f"{tool} {seconds:.2f} s" for tool, seconds in wall.items())
     ratio = ours / min(wall.values())
     figures = f"{ours:.2f} s, {peers}, ratio to the fastest {ratio:.2f}"
     report("convert, wall time", figures, "at most 0.8", ratio <= 0.8)
+    report(f"convert, {ROUGH}", f"{rough:.2f} s, ratio {ours / rough:.2f}")
 
     _, memory, size = rounds[-1]["wavepipe"]
     ratio = size / rounds[-1]["ffmpeg"][2]

@@ -36,9 +36,7 @@ def _client(backend: str, is_input: bool, name: str) -> Any:
     try:
         import rtmidi
     except ImportError:
-        raise NoDeviceError(
-            "python-rtmidi is not installed: pip install python-rtmidi"
-        ) from None
+        raise NoDeviceError("python-rtmidi is not installed: pip install python-rtmidi") from None
     if getattr(rtmidi, _APIS[backend]) not in rtmidi.get_compiled_api():
         raise NoDeviceError(f"this python-rtmidi was built without {backend}")
     library.silence_alsa()
