@@ -122,8 +122,11 @@ static size_t PATH(convert_block)(const wp_conversion *how, const void *in, void
 static size_t PATH(convert)(const wp_conversion *how, const void *in, void *out, size_t count) {
     wp_conversion block = *how;
     size_t clips = 0;
-    for (size_t done = 0; done < count; done += BLOCK_SAMPLES, block.position += BLOCK_SAMPLES) {
-        const size_t size = count - done < BLOCK_SAMPLES ? count - done : BLOCK_SAMPLES;
+    /* A short first block brings the rest to a cache line, so that no store straddles two. */
+    size_t size = (64 - (uintptr_t)out % 64) / wp_size(how->target);
+    for (size_t done = 0; done < count; done += size, size = BLOCK_SAMPLES) {
+        if (size > count - done) size = count - done;
+        block.position = how->position + (uint32_t)done;
         clips += PATH(convert_block)(&block, (const char *)in + done * wp_size(how->source),
                                      (char *)out + done * wp_size(how->target), (uint32_t)size);
     }
