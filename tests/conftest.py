@@ -1,4 +1,9 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from support import shared_memory
+
+HAS_OWN_SHARED_MEMORY = shared_memory.make_private()
 
 # Seeded, and with no deadline: a slow machine is no failure.
 settings.register_profile(
@@ -10,3 +15,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def fresh_jack_database():
+    """Some tests kill a server or a client, and what that leaves must not reach the next file."""
+    if HAS_OWN_SHARED_MEMORY:
+        shared_memory.remove_jack_database()
