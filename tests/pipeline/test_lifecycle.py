@@ -260,6 +260,14 @@ class Sabotaged(Probe, wp.Node):
             self.raised = True
             raise KeyError(phase)
 
+    async def maybe_fail_in_thread(self):
+        try:
+            await self.run_in_thread(lambda: self.fault == "process" and {}["process"])
+        except KeyError:
+            # Not on the thread: a node that is cancelled meanwhile never gets the error.
+            self.raised = True
+            raise
+
     async def setup(self):
         await self.run_in_thread(lambda: setattr(self, "file", open(os.devnull)))  # noqa: SIM115
         self.maybe_fail("setup")
@@ -282,7 +290,7 @@ class Sabotaged(Probe, wp.Node):
             async for chunk in chunks:
                 self.steps_left -= 1
                 if self.steps_left == 0:
-                    await self.run_in_thread(self.maybe_fail, "process")
+                    await self.maybe_fail_in_thread()
                     if self.fault == "quit":
                         return
                 if self.role != "sink":
