@@ -261,8 +261,12 @@ class Sabotaged(Probe, wp.Node):
             raise KeyError(phase)
 
     async def maybe_fail_in_thread(self):
+        def job():
+            if self.fault == "process":
+                raise KeyError("process")
+
         try:
-            await self.run_in_thread(lambda: self.fault == "process" and {}["process"])
+            await self.run_in_thread(job)
         except KeyError:
             # Not on the thread: a node that is cancelled meanwhile never gets the error.
             self.raised = True

@@ -25,12 +25,10 @@ def wait_until(condition, what, seconds=20):
 
 
 async def until(condition, seconds=10):
-    """Like `wait_until`, on the event loop. Returns how long it took."""
-    began = time.monotonic()
+    """Like `wait_until`, on the event loop."""
     async with asyncio.timeout(seconds):
         while not condition():
             await asyncio.sleep(0.005)
-    return time.monotonic() - began
 
 
 def end(process):
