@@ -31,17 +31,18 @@ class IcyInterleaver:
         self._interval_bytes = self._until_block = interval_bytes
         self._announced = ""
 
-    def weave(self, data: bytes, title: str) -> bytes:
-        """`data`, which belongs to `title`, with the blocks that fall within it."""
-        if len(data) < self._until_block:
-            self._until_block -= len(data)
-            return data
-        rest = memoryview(data)
+    def weave(self, data: bytes, title: str) -> list[bytes | memoryview]:
+        """`data`, which belongs to `title`, with the blocks that fall within it. None is copied."""
+        start, stop, size = 0, self._until_block, len(data)
+        if size < stop:
+            self._until_block -= size
+            return [data]
+        block = _NO_CHANGE if title == self._announced else title_block(title)
+        view = memoryview(data)
         pieces: list[bytes | memoryview] = []
-        while len(rest) >= self._until_block:
-            block = _NO_CHANGE if title == self._announced else title_block(title)
-            pieces += rest[: self._until_block], block
-            rest = rest[self._until_block :]
-            self._announced, self._until_block = title, self._interval_bytes
-        self._until_block -= len(rest)
-        return b"".join([*pieces, rest])
+        while stop <= size:
+            pieces += view[start:stop], block
+            start, stop, block = stop, stop + self._interval_bytes, _NO_CHANGE
+        pieces.append(view[start:])
+        self._announced, self._until_block = title, stop - size
+        return pieces

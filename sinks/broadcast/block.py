@@ -22,9 +22,9 @@ class Encoding(enum.Enum):
         return f"audio/{self.container}"
 
 
-def http_chunk(data: bytes) -> bytes:
-    """`data` as one chunk of a chunked body (RFC 9112, section 7.1)."""
-    return b"%x\r\n%b\r\n" % (len(data), data)
+def http_chunk(*pieces: bytes | memoryview) -> bytes:
+    """`pieces` as one chunk of a chunked body (RFC 9112, section 7.1), in one copy."""
+    return b"".join((b"%x\r\n" % sum(map(len, pieces)), *pieces, b"\r\n"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,8 +22,10 @@ class Body:
         if block.header is not self._header:
             self._header = block.header
             data = block.header + data
-        if self._icy is not None:
-            data = self._icy.weave(data, block.title)
+        if self._icy is not None and len(pieces := self._icy.weave(data, block.title)) > 1:
+            if self._chunked:
+                return http_chunk(*pieces)
+            data = b"".join(pieces)
         if self._chunked:
             return block.chunked if data is block.data else http_chunk(data)
         if self.remaining_bytes is not None:

@@ -26,7 +26,7 @@ def flac_decode(data, *options):
 @given(st.lists(st.binary(max_size=70)), st.integers(1, 40))
 def test_icy_blocks_come_at_the_interval_however_the_stream_is_cut(pieces, interval):
     interleaver = IcyInterleaver(interval)
-    woven = b"".join(interleaver.weave(piece, "a title") for piece in pieces)
+    woven = b"".join(part for piece in pieces for part in interleaver.weave(piece, "a title"))
     audio, titles = split_icy(woven, interval)
     assert audio == b"".join(pieces)
     assert titles == ([(interval, "a title")] if len(audio) >= interval else [])
