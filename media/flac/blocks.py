@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavepipe.pipeline import AudioFormat, FormatError, SampleType
-from wavepipe.pipeline.dsp.convert import convert_samples, pack_samples
+from wavepipe.pipeline import AudioFormat, FormatError
+from wavepipe.pipeline.dsp.convert import pack_samples
 from wavepipe.pipeline.format import Samples
 
 from .frames import renumber
@@ -58,13 +58,13 @@ class BlockCoder:
         import av
 
         format = self._format
-        if format.sample_type is SampleType.I24:
-            samples, _ = convert_samples(samples, SampleType.I24, SampleType.I32)
         try:
             context = self._context = self._context or self._open()
-            flat = np.ascontiguousarray(samples).reshape(1, -1)
-            frame = av.AudioFrame.from_ndarray(flat, context.format.name, context.layout.name)
+            frame = av.AudioFrame(context.format.name, context.layout.name, len(samples))
             frame.sample_rate = format.rate
+            # av wants integers left-justified. Unlike av's own copy, numpy's lets go of the GIL.
+            plane = np.frombuffer(frame.planes[0], samples.dtype).reshape(samples.shape)
+            np.left_shift(samples, 8 * samples.itemsize - format.bits, out=plane)
             packets = context.encode(frame)
             if len(samples) % self._block_frames:
                 self._tail = context.encode(None)
