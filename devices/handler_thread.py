@@ -114,11 +114,12 @@ class HandlerThread:
         silent = [False] * len(inputs)
         if self._options.check_for_silent_inputs:
             silent = [not samples.any() for samples in inputs]
+        outputs = np.zeros((len(info.out_ports), frames), np.float32)
         block = ProcessInfo(
             frame,
             frames,
             inputs,
-            np.zeros((len(info.out_ports), frames), np.float32),
+            outputs,
             tuple(silent),
             tuple([] for _ in info.midi_in_devices),
             tuple([] for _ in info.midi_out_devices),
@@ -132,11 +133,14 @@ class HandlerThread:
             if port < len(block.midi_inputs) and due >= self._first_frame:
                 block.midi_inputs[port].append(BlockEvent(max(0, due - frame), data))
         if not self._guard(lambda block: self._call(info, block), block, frame):
-            block.audio_outputs.fill(0)
-        output.write(block.audio_outputs.T.tobytes(), frames)
+            outputs.fill(0)
+        output.write(outputs.T.tobytes(), frames)
 
     def _call(self, info: StreamInfo, block: ProcessInfo) -> None:
+        outputs = block.audio_outputs
         self._process(block)
+        if block.audio_outputs is not outputs:
+            np.copyto(outputs, block.audio_outputs)
         engine, start = self._link.engine, block.frame + info.handler_latency_frames
         for port, events in enumerate(block.midi_outputs):
             for offset, data in events:

@@ -19,11 +19,12 @@ class BlockEvent(NamedTuple):
     data: bytes
 
 
-@dataclass(frozen=True, slots=True)
+# Not frozen, because `block.audio_outputs += x` ends with an assignment.
+@dataclass(slots=True)
 class ProcessInfo:
     """One block. Audio is float32 of shape `(ports, frames)`; MIDI is a list for each device.
 
-    Fill `audio_outputs`, which start silent, in place, and append to `midi_outputs`.
+    Fill or assign `audio_outputs`, which start silent, and append to `midi_outputs`.
     """
 
     frame: int

@@ -175,6 +175,25 @@ async def test_a_handler_that_raises_gives_silence_and_one_event_and_then_goes_o
     assert (type(event.__cause__), event.frame) == (ZeroDivisionError, blocks[3].frame)
 
 
+async def test_a_handler_may_add_to_its_outputs_or_assign_them(jack):
+    events, heard = [], []
+
+    def process(block):
+        heard.append(block.audio_inputs.max())
+        if len(heard) == 1:
+            block.audio_outputs += 0.5
+        elif len(heard) == 2:
+            block.audio_outputs = np.full(block.frames, 0.25)
+        elif len(heard) == 3:
+            block.audio_outputs = np.ones((block.frames, 2))
+
+    async with run(LOOP, RELAXED, process, events.append):
+        await until(lambda: len(heard) > 70)
+    (event,) = of_kind(events, HandlerError)
+    assert heard[65:68] == [0.5, 0.25, 0]
+    assert "shape (256,2)" in str(event)
+
+
 async def test_a_late_handler_gives_silence_and_an_event_and_keeps_its_latency(jack):
     events, release, handler = [], threading.Event(), Ramp()
 
