@@ -29,6 +29,9 @@ def flatten(
         take = takes[index]
         if take.start_frame >= stop or take.end_frame <= start:
             continue
+        # Each pass of a loop buries the last, which must not show through its crossfades.
+        if any(_buries(newer, take) for newer, _, _ in layers):
+            continue
         near_edge = start < take.start_frame + fade_frames or stop > take.end_frame - fade_frames
         fade_in, fade_out = _fades(take, takes[:index], fade_frames) if near_edge else (0, 0)
         if take.start_frame + fade_in <= start and stop <= take.end_frame - fade_out:
@@ -51,6 +54,10 @@ def flatten(
         under = heard[first - start : last - start]
         under[:] = np.where(weight < 1, under + (samples - under) * weight, samples)
     return heard
+
+
+def _buries(newer: Take, older: Take) -> bool:
+    return newer.start_frame <= older.start_frame and older.end_frame <= newer.end_frame
 
 
 def _fades(take: Take, older: Sequence[Take], fade_frames: int) -> tuple[int, int]:

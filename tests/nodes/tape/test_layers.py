@@ -61,3 +61,16 @@ def test_away_from_its_edges_the_newest_take_is_heard_exactly(places):
             assert samples == [0, 0]
         elif here[-1].start_frame + FADE <= frame < here[-1].end_frame - FADE:
             assert samples == [10 * here[-1].id, frame - here[-1].start_frame]
+
+
+def test_takes_that_a_newer_one_buries_are_neither_heard_nor_read():
+    """Each pass of a loop has the same edges, and all their crossfades would add up to a click."""
+    takes = takes_at((0, 20), (4, 3), *[(2, 10)] * 50)
+    opened = set()
+
+    def watched(take, start, frames):
+        opened.add(take)
+        return read(take, start, frames)
+
+    assert np.array_equal(flatten(takes, 0, 20, FADE, watched), heard([takes[0], takes[-1]], 0, 20))
+    assert opened == {takes[0], takes[-1]}
