@@ -111,14 +111,17 @@ class Transport:
         await self._halt()
         self._located, self.loop = self.position if frame is None else frame, loop
         if was_rolling:
-            await self._go(self._end_frame, None)
+            await self._go(self._end_frame, None, self.roll.takes if self.roll else ())
 
-    async def _go(self, end_frame: int | None, recording: Recording | None) -> None:
+    async def _go(
+        self, end_frame: int | None, recording: Recording | None, earlier: Sequence[Take] = ()
+    ) -> None:
         self._end_frame = end_frame
         if roll := self.rolling:
             roll.change(end_frame, recording)
             return
         roll = Roll(self._store, self._stream, Course(self.position, self.loop))
+        roll.takes += earlier
         await roll.start(end_frame, recording)
         self._earlier_underrun_frames = self.underrun_frames
         self.roll, self._located = roll, None

@@ -190,6 +190,18 @@ async def test_a_locate_while_playing_goes_on_from_there(backing, tape):
     assert np.array_equal(heard[-10_000:], backing[-10_000:, 0])
 
 
+async def test_a_take_is_still_returned_after_a_locate_that_plays_on(project, backing, tape):
+    tape.arm("take")
+    await tape.record()
+    await until(lambda: project.track("take").takes)
+    await tape.play()
+    await tape.locate(0)
+    await tape.set_loop((0, RATE))
+    assert await tape.stop() == project.track("take").takes != ()
+    await tape.play()
+    assert await tape.stop() == ()
+
+
 async def test_a_stall_shorter_than_the_buffers_loses_nothing(project, backing, tape):
     tape.arm("take")
     await tape.record(punch_out_frame=2 * RATE)
