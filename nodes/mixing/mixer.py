@@ -113,12 +113,29 @@ class MixerNode(Node):
                     patience.forget_lead()
 
     def _admit(self, inputs: Inputs, flow: Flow) -> None:
-        for channel in inputs.channels[len(self._feeds) :]:
+        joining = inputs.channels[len(self._feeds) :]
+        for channel in joining:
             assert channel.sender is not None
             feed = Feed(channel, self._strip_for(channel.sender), flow)
             if self._has_rate:
                 feed.adapt_to(self._format, self._tails)
             self._feeds.append(feed)
+        if joining and (stray := self._stray_strip(self._feeds[-len(joining) :])):
+            problem = (
+                f"the strip of {stray.name} would do nothing: its chain forks, or has another "
+                "strip; name each input by the node that feeds the mixer"
+            )
+            if flow is Flow.FLOWING:
+                raise GraphError(problem)
+            # A mix that is on the air goes on.
+            logger.warning("%s: %s", self.name, problem)
+
+    def _stray_strip(self, feeds: list[Feed]) -> Node | None:
+        """A node behind `feeds` whose strip, made before it was wired, is no input's."""
+        used = [feed.strip for feed in self._feeds]
+        behind = reach([feed.sender for feed in feeds], parents)
+        named = (node for node in behind if node in self._strips)
+        return next((node for node in named if self._strips[node] not in used), None)
 
     async def _gather(self, inputs: Inputs, patience: Patience) -> None:
         """Wait until every flowing input has audio, has ended, or is given up as stalled."""

@@ -88,6 +88,32 @@ async def test_any_node_of_a_chain_names_its_strip():
     assert mixer.meter.levels[0].peak_db == pytest.approx(-12.04, abs=0.01)
 
 
+async def test_a_strip_that_the_wiring_has_left_with_no_input_is_refused():
+    mixer, source, gain = wp.MixerNode(), steady(0.5), wp.GainNode(0)
+    mixer.strip(source).mute = True
+    mixer.strip(gain).pan = 1
+    with pytest.raises(wp.GraphError, match=r"strip of ArraySource.* would do nothing"):
+        await mixed([source | gain], mixer)
+
+    mixer, source = wp.MixerNode(), steady(0.5)
+    mixer.strip(source).mute = True
+    with pytest.raises(wp.GraphError, match=r"strip of ArraySource.* would do nothing"):
+        await (source | [wp.AudioSink(), wp.GainNode(0) | mixer | wp.AudioSink()]).run()
+
+
+async def test_such_a_strip_on_an_input_that_joins_is_a_warning_and_the_mix_goes_on(caplog):
+    mixer, source, gain = wp.MixerNode(keep_open=True), steady(0.5, 100), wp.GainNode(0)
+    mixer.strip(source).mute = True
+    mixer.strip(gain).pan = 1
+    clock = FakeClock()
+    async with (mixer | wp.AudioSink()).start(clock=clock) as handle:
+        await clock.advance(0.1)
+        await handle.connect(source | gain, mixer)
+        await clock.advance(0.2)
+        assert not handle.done
+    assert caplog.text.count("would do nothing") == 1
+
+
 def test_bad_settings_are_refused():
     mixer, fork = wp.MixerNode(), steady(0)
     strip = mixer.strip(steady(0))
