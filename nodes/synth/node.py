@@ -69,8 +69,12 @@ class SynthNode(Source):
             raise TypeError(
                 f"expected a path, MIDI events or a DuplexDevice, not {type(midi).__name__}"
             )
-        if chunk_frames is not None and not 1 <= chunk_frames <= 1 << 20:
-            raise ValueError(f"chunk_frames must be from 1 to {1 << 20}, not {chunk_frames}")
+        if chunk_frames is not None:
+            if not 1 <= chunk_frames <= 1 << 20 or chunk_frames % 1:
+                raise ValueError(
+                    f"chunk_frames must be a whole number from 1 to {1 << 20}, not {chunk_frames}"
+                )
+            chunk_frames = int(chunk_frames)
         if not 0 <= lead_seconds <= 1:
             raise ValueError(f"the lead must be from 0 to 1 second, not {lead_seconds}")
         if max_seconds is not None and not max_seconds > 0:
@@ -101,7 +105,7 @@ class SynthNode(Source):
 
     def finish(self) -> None:
         """Let go of every note, and end the stream once they have died away."""
-        self._inbox.finishing = True
+        self._inbox.finish()
 
     @property
     def latency_frames(self) -> int | None:
@@ -159,7 +163,10 @@ class SynthNode(Source):
         await self._held.aclose()
 
     async def _play_items(self, midi: Iterable[Any] | AsyncIterable[Any], stage: Stage) -> None:
-        async with aclosing(items_of(midi)) as items:
+        async with (
+            aclosing(items_of(midi)) as given,
+            aclosing(self._inbox.until_finished(given)) as items,
+        ):
             async for first in items:
                 if is_timed(first) or not self.live:
                     self.live = False

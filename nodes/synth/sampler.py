@@ -47,8 +47,9 @@ class SamplerPatch:
         ending, self._loop_frames = silence, 0
         if loop is not None:
             start, stop = loop
-            if not 0 <= start < stop <= len(audio):
-                raise ValueError(f"the loop {loop} is not a range within {len(audio)} frames")
+            if not 0 <= start < stop <= len(audio) or start % 1 or stop % 1:
+                raise ValueError(f"the loop {loop} is not a range within {len(audio)} whole frames")
+            start, stop = int(start), int(stop)
             if one_shot:
                 raise ValueError("a one-shot cannot loop: it would never end")
             # The jump back is made a little into the second round, where the frames on both

@@ -1,6 +1,10 @@
 """What a running `SynthNode` shares with each way of playing it."""
 
+import asyncio
 from collections import deque
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import suppress
+from typing import TypeVar
 
 from wavepipe.devices import MidiEvent
 from wavepipe.pipeline import AudioChunk, AudioFormat, Node, Output, SampleType, SendError
@@ -9,6 +13,8 @@ from wavepipe.pipeline.format import Samples
 
 from .messages import Message, message_bytes
 from .synthesizer import Synthesizer
+
+T = TypeVar("T")
 
 MAX_QUEUED = 65_536
 # Keeps each piece of work short, so that stopping is quick however dense the music.
@@ -21,6 +27,8 @@ class Inbox:
     def __init__(self) -> None:
         self.finishing = False
         self._queue: deque[tuple[float, bytes]] = deque()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._wait: asyncio.Timeout | None = None
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -36,6 +44,34 @@ class Inbox:
         while self._queue and self._queue[0][0] < before and len(taken) < MAX_MESSAGES_AT_ONCE:
             taken.append(self._queue.popleft())
         return taken
+
+    def finish(self) -> None:
+        self.finishing = True
+        if self._loop is not None:
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._end_wait)
+
+    async def until_finished(self, items: AsyncIterator[T]) -> AsyncGenerator[T, None]:
+        """`items`, which are no longer waited for once `finish` is called."""
+        self._loop = asyncio.get_running_loop()
+        while not self.finishing:
+            try:
+                async with asyncio.timeout(None) as wait:
+                    self._wait = wait
+                    item = await anext(items)
+            except StopAsyncIteration:
+                return
+            except TimeoutError:
+                if wait.expired():
+                    return
+                raise
+            finally:
+                self._wait = None
+            yield item
+
+    def _end_wait(self) -> None:
+        if self._wait is not None and not self._wait.expired():
+            self._wait.reschedule(0)
 
 
 class Stage:

@@ -184,3 +184,45 @@ async def test_draining_fades_the_notes_that_are_held():
 async def test_a_rate_that_is_a_whole_float_is_that_rate():
     notes = [(0, [0x90, 60, 100]), (0.1, [0x80, 60, 0])]
     assert np.array_equal(await render(notes, rate=44.1e3), await render(notes, rate=44_100))
+
+
+@pytest.mark.parametrize("items", [[], [on(60)], [(0, on(60)), (0.01, on(64))]])
+async def test_finish_ends_the_stream_while_the_player_is_waiting(items):
+    waiting, closed = asyncio.Event(), []
+
+    async def player():
+        try:
+            for item in items:
+                yield item
+            waiting.set()
+            await asyncio.Event().wait()
+        finally:
+            closed.append(True)
+
+    synth = wp.SynthNode(player())
+    async with asyncio.timeout(10), (synth | wp.AudioSink()).start() as handle:
+        await waiting.wait()
+        await asyncio.to_thread(synth.finish)
+        await handle.wait()
+    assert closed
+    assert synth.counters()["notes"] == len(items)
+
+
+async def test_a_timeout_in_the_players_code_is_not_taken_for_its_end():
+    async def player():
+        yield 0, on(60)
+        raise TimeoutError("no next bar")
+
+    with pytest.raises(wp.AudioError, match="no next bar"):
+        await render(player())
+
+
+async def test_frames_worked_out_from_seconds_may_be_whole_floats():
+    def looped(*loop):
+        return wp.SamplerPatch(np.linspace(-1, 1, 4800), RATE, loop=loop)
+
+    floats = await render(TUNE, patch=looped(0.01 * RATE, 0.02 * RATE), chunk_frames=0.01 * RATE)
+    assert np.array_equal(floats, await render(TUNE, patch=looped(480, 960)))
+    for make in (lambda: looped(0.5, 960), lambda: wp.SynthNode(chunk_frames=480.5)):
+        with pytest.raises(ValueError, match="whole"):
+            make()
