@@ -35,6 +35,8 @@ class Folder:
         self.path = path
         self._lock: BinaryIO | None = None
         self._is_new = False
+        # What is read of a take is kept by its id, so none is used twice while this is open.
+        self._highest_id = 0
 
     @property
     def holds_project(self) -> bool:
@@ -90,6 +92,7 @@ class Folder:
     def load(self, *, allow_missing: bool) -> Song:
         """The manifest, checked against the files, with the length of any unfinished take."""
         song = self.read_manifest()
+        self._highest_id = max([self._highest_id, *(take.id for take in song.takes)])
         found: dict[int, Take | None] = {}
         for take in song.takes:
             try:
@@ -127,7 +130,7 @@ class Folder:
             (self.path / TAKES).mkdir(exist_ok=True)
             names = os.listdir(self.path / TAKES) + [Path(take.file).name for take in song.takes]
             numbers = [int(found[1]) for name in names if (found := re.match(r"(\d{1,9})-", name))]
-            number = max([0, *numbers, *(take.id for take in song.takes)]) + 1
+            number = self._highest_id = max([self._highest_id, *numbers]) + 1
             name = f"{TAKES}/{number:04}-{_slug(track)}.wav"
             return number, name, (self.path / name).open("xb", buffering=0)
 

@@ -233,3 +233,12 @@ async def test_an_overview_holds_the_extremes_of_each_part(project, frames, poin
 async def test_an_overview_may_have_more_points_than_the_take_has_frames(project):
     take = await add_take(project, "a", np.array([0.5, -0.25], np.float32))
     assert (await project.overview(take.id, 4))[:, 0].tolist() == [0.5, 0.5, -0.25, -0.25]
+
+
+async def test_a_new_take_is_not_drawn_as_one_that_was_removed_and_deleted(project):
+    old = await add_take(project, "a", np.full(RATE, 0.5, np.float32))
+    await project.overview(old.id, 1)
+    await project.remove_take(old.id)
+    (project.folder / old.file).unlink()
+    new = await add_take(project, "a", np.full(RATE, 0.25, np.float32))
+    assert (await project.overview(new.id, 1)).tolist() == [[0.25, 0.25]]
