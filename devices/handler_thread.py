@@ -82,10 +82,10 @@ class HandlerThread:
                 self._run_block(info, capture, output)
                 next_frame = capture.frame + len(capture.samples)
             elif successor is not None:
-                recorder.close()
+                recorder._detach()
                 (recorder, info), successor, output = successor, None, None
                 self._guard(getattr(self._handler, "stream_changed", lambda _: None), info, frame)
-        recorder.close()
+        recorder._detach()
         for lane in self._outputs:
             lane.stop_position = lane.write_position
         while output is not None and (capture := recorder.read_nowait(info.buffer_frames)):

@@ -42,10 +42,11 @@ class Player:
 
     async def write(self, samples: ArrayLike) -> None:
         """Queue `(frames, channels)` floats, waiting for room. A flush drops what still waits."""
-        frames, flushes = self._as_frames(samples), self._flushes
+        frames, flushes, lane = self._as_frames(samples), self._flushes, self._lane
         while flushes == self._flushes:
             frames = frames[self.write_nowait(frames) :]
-            if not len(frames):
+            # Past `stop_at` nothing is played, so no room would ever come.
+            if not len(frames) or lane.write_position >= lane.stop_position:
                 return
             await self._wait_for_room(len(frames))
 
@@ -63,9 +64,9 @@ class Player:
         """`finish`, and wait until the last sample has left the device."""
         self.finish()
         lane, link = self._lane, self._link
-        while lane.read_position < min(lane.write_position, lane.stop_position):
+        while (left := min(lane.write_position, lane.stop_position) - lane.read_position) > 0:
             self._check()
-            await link.nap(self.capacity_frames if self.paused else self.queued_frames)
+            await link.nap(self.capacity_frames if self.paused else min(left, self.queued_frames))
         latency = link.info.output_latency_frames + link.info.buffer_frames
         await link.wait_for_frame(lane.played_until + latency)
 

@@ -91,5 +91,10 @@ class Recorder:
 
     def close(self) -> None:
         """Stop capturing. What is in the ring can still be read."""
+        self._detach()
+        self._link.wake()
+
+    def _detach(self) -> None:
+        """Unlike `close`, any thread may call it."""
         self._closed = True
         self._link.engine.detach(self._lane)

@@ -234,6 +234,25 @@ async def test_a_failing_init_fails_the_run_and_leaves_nothing():
         await run(Config(backend="null"), None, Broken())
 
 
+async def test_a_write_that_reaches_past_stop_at_ends(jack):
+    async with run(LOOP) as stream, asyncio.timeout(10):
+        start = stream.frame + 24_000
+        player = stream.player([0], start_frame=start, buffer_seconds=0.1)
+        player.stop_at(start + 1000)
+        await player.write(np.full(48_000, 0.5))
+        await player.drain()
+        assert player.played_frames == 1000
+
+
+async def test_closing_a_recorder_ends_a_read_that_waits(jack):
+    async with run(LOOP) as stream, asyncio.timeout(10):
+        recorder = stream.recorder(buffer_seconds=120)
+        reading = asyncio.create_task(recorder.read(60 * 48_000))
+        await stream.wait_for_frame(stream.frame + 1024)
+        recorder.close()
+        assert len((await reading).samples) >= 512
+
+
 @pytest.mark.parametrize("check", [True, False])
 async def test_silent_inputs_are_flagged_only_when_asked(jack, check):
     handler = Ramp()
