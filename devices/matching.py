@@ -12,15 +12,25 @@ T = TypeVar("T")
 _MAX_LISTED = 64
 
 
-def find_device(wanted: str, devices: Sequence[AudioDeviceInfo]) -> AudioDeviceInfo:
-    """By unique id, by name, or by a part of either that fits only one."""
+def find_device(wanted: str, devices: Sequence[AudioDeviceInfo], side: str = "") -> AudioDeviceInfo:
+    """By unique id, by name, or by a part of either that fits only one.
+
+    A card's speakers and microphone are often two devices of one name. If only the "input" or
+    the "output" `side` is wanted, that decides between them.
+    """
+
+    def serves(device: AudioDeviceInfo) -> bool:
+        if side == "input":
+            return bool(device.in_ports) and not device.is_monitor
+        return side == "output" and bool(device.out_ports)
+
     folded = _fold(wanted)
     tests: list[Callable[[AudioDeviceInfo], bool]] = [
         lambda device: wanted == device.key,
         lambda device: folded in (_fold(device.key), _fold(device.name)),
         lambda device: folded in _fold(device.key) or folded in _fold(device.name),
     ]
-    return _only("device", wanted, devices, tests, describe_device)
+    return _only("device", wanted, devices, tests, describe_device, serves)
 
 
 def find_port(kind: str, wanted: str, ports: Sequence[str], *, by_part: bool = False) -> str:
@@ -45,9 +55,11 @@ def _only(
     choices: Sequence[T],
     tests: Iterable[Callable[[T], bool]],
     describe: Callable[[T], str],
+    is_preferred: Callable[[T], bool] = lambda _: True,
 ) -> T:
     for test in tests:
         found = list(filter(test, choices))
+        found = list(filter(is_preferred, found)) or found
         if len(found) == 1:
             return found[0]
         if found:

@@ -71,7 +71,7 @@ class Planner:
 
     def audio(self, config: Config, backend: AudioBackendInfo, needs: str = "") -> Plan:
         """`needs` is "input" or "output" if the stream is of no use without one."""
-        device = self._device(config.device, backend)
+        device = self._device(config.device, backend, needs or _only_side(config))
         virtual = backend.supports_creating_virtual_ports
         in_ports = self.ports("input", config.in_ports, device, virtual)
         out_ports = self.ports("output", config.out_ports, device, virtual)
@@ -136,11 +136,11 @@ class Planner:
             self.tolerate(self.options.error_behavior.missing_port, error, "it stays silent")
             return name
 
-    def _device(self, wanted: str | None, backend: AudioBackendInfo) -> AudioDeviceInfo:
+    def _device(self, wanted: str | None, backend: AudioBackendInfo, side: str) -> AudioDeviceInfo:
         default = backend.default_device
         if wanted is not None:
             try:
-                return find_device(wanted, backend.devices)
+                return find_device(wanted, backend.devices, side)
             except NoDeviceError as error:
                 behavior = self.options.error_behavior.missing_device if default else "fail"
                 self.tolerate(behavior, error, "using the default device")
@@ -164,6 +164,10 @@ class Planner:
             self.notes.append(f"{problem}; using its own size")
             return None
         return wanted
+
+
+def _only_side(config: Config) -> str:
+    return "output" if config.in_ports == () else "input" if config.out_ports == () else ""
 
 
 def buffer_size_problem(frames: int, device: AudioDeviceInfo) -> str | None:

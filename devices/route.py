@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -73,8 +74,8 @@ def resolve(route: Route, info: AudioBackendInfo, output: bool) -> Route:
     """`route` with its names in full. Raises, with the choices, if one is not there."""
     if not info.running:
         raise NoDeviceError(f"{info.name} is not available: {info.problem}")
-    device = find_device(route.device, info.devices) if route.device else info.default_device
     side = "output" if output else "input"
+    device = find_device(route.device, info.devices, side) if route.device else info.default_device
     if device is None or not (ports_of(device, output) or info.supports_creating_virtual_ports):
         raise NoDeviceError(f"{device.name if device else info.name} has no {side}")
     ports = route.ports and [
@@ -84,6 +85,18 @@ def resolve(route: Route, info: AudioBackendInfo, output: bool) -> Route:
         for name in route.ports
     ]
     return replace(route, backend=info.name, device=route.device and device.key, ports=ports)
+
+
+def resolve_either(route: Route, info: AudioBackendInfo) -> Route:
+    """The same for a route that may yet turn out to be a speaker's or a microphone's."""
+    if route.device and info.running:
+        route = replace(route, device=find_device(route.device, info.devices).key)
+    try:
+        return resolve(route, info, True)
+    except NoDeviceError:
+        with suppress(NoDeviceError):
+            return resolve(route, info, False)
+        raise
 
 
 def ports_of(device: AudioDeviceInfo, output: bool) -> tuple[str, ...]:

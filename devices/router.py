@@ -17,10 +17,10 @@ from . import route_file
 from ._core import MAX_CHANNELS
 from .config import Config, RunOptions
 from .enumeration import enumerate_audio_backend, find_preferred_audio_backend
-from .errors import ConfigError, NoDeviceError
+from .errors import ConfigError
 from .positions import POSITIONS
 from .reporting import logger
-from .route import Route, check_volumes, is_pinned, resolve
+from .route import Route, check_volumes, is_pinned, resolve, resolve_either
 from .sink import DeviceSink
 from .source import DeviceSource
 from .stream import DeviceStream
@@ -45,7 +45,7 @@ class Router:
         self.problem: str | None = None
         self._routes: dict[str, Route] = {}
         self._unsaved: set[str] = set()
-        self._microphones: set[str] = set()
+        self._is_speaker: dict[str, bool] = {}
         self._streams: list[tuple[str, DeviceStream]] = []
         self._lock = threading.Lock()
         try:
@@ -77,6 +77,7 @@ class Router:
         self._bind(_checked(name), sink._lease.wishes, layout)
         if "volume_db" not in options:
             sink._lease.wishes.volumes_db = None
+        self._is_speaker[name] = True
         return sink
 
     def microphone(
@@ -91,7 +92,7 @@ class Router:
         options.setdefault("options", self._options)
         source = DeviceSource(_own(config), **options)
         self._bind(_checked(name), source._lease.wishes, layout)
-        self._microphones.add(name)
+        self._is_speaker[name] = False
         return source
 
     async def attach(self, name: str, stream: DeviceStream) -> None:
@@ -155,13 +156,10 @@ class Router:
         route = Route()
         if is_pinned(wanted):
             info = enumerate_audio_backend(wanted.backend or find_preferred_audio_backend())
-            try:
-                route = resolve(wanted, info, name not in self._microphones)
-            except NoDeviceError as error:
-                try:  # a name that has not been used yet may be a microphone's
-                    route = resolve(wanted, info, False)
-                except NoDeviceError:
-                    raise error from None
+            if name in self._is_speaker:
+                route = resolve(wanted, info, self._is_speaker[name])
+            else:
+                route = resolve_either(wanted, info)
         self._remember(name, backend=route.backend, device=route.device, ports=route.ports)
 
     def _remember(self, name: str, **changes: Any) -> None:

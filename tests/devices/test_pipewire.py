@@ -9,6 +9,7 @@ import pytest
 
 import wavepipe as wp
 from support.decoding import ffmpeg_samples
+from support.jack import wait_until
 from support.leaks import no_leaks
 from support.pipewire import pipewire_server
 from support.programs import WAVEPIPE, require, run_wavepipe
@@ -18,6 +19,8 @@ from wavepipe.devices import (
     Config,
     ConfigError,
     FatalStreamError,
+    NoDeviceError,
+    default_config,
     enumerate_audio_backend,
     find_preferred_audio_backend,
     run,
@@ -32,6 +35,42 @@ ROOMY = {"buffer_frames": 4096, "sample_rate": 48_000}
 def pipewire():
     with pipewire_server(["speakers", "headphones"]) as server:
         yield server
+
+
+@pytest.fixture
+def card(pipewire):
+    """A sink and a source of one name, as a USB interface has."""
+    name = "sink_properties=device.description=Scarlett"
+    source = ["sink_name=usb_in", "media.class=Audio/Source/Virtual", name]
+    modules = [pipewire.pactl("load-module", "module-null-sink", *source).strip()]
+    modules.append(pipewire.plug("usb_out", name))
+    wait_until(lambda: "usb_in" in pipewire.pactl("list", "short", "sources"), "the source")
+    yield
+    for module in modules:
+        pipewire.unplug(module)
+
+
+async def test_a_cards_name_means_its_sink_to_play_and_its_source_to_record(card, tmp_path):
+    config = Config(device="scarlett")
+    sink, source = wp.DeviceSink(config), wp.DeviceSource(config, seconds=0.01)
+    await (RampSource(480) | sink).run()
+    await (source | wp.AudioSink()).run()
+    assert sink.stream.stream_info.out_ports[0] == "usb_out:front-left"
+    assert source.stream.stream_info.in_ports[0] == "usb_in:front-left"
+    assert default_config(Config(device="usb", out_ports=[])).device == "usb_in"
+    with pytest.raises(ConfigError, match="fits several devices"):
+        await run(config)
+
+    router = wp.Router(path=tmp_path / "routes.toml")
+    with pytest.raises(ConfigError, match="fits several devices"):
+        await router.move("voice", "scarlett")
+    router.microphone("voice")
+    router.speaker("music")
+    for name, key in [("voice", "usb_in"), ("music", "usb_out")]:
+        await router.move(name, "scarlett")
+        assert router.routes[name].device == key
+    with pytest.raises(NoDeviceError, match="has no output"):
+        await router.move("music", "usb_in")
 
 
 def test_nodes_are_listed_by_name_with_their_ports_and_rate(pipewire):
