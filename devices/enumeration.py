@@ -108,6 +108,7 @@ def estimated_latency(config: Config) -> int | None:
 
 def make_plan(config: Config, planner: Planner, needs: str = "") -> Plan:
     plan = _plan_audio(config, planner, needs)
+    find_backend(plan.backend).check(plan)
     if config.midi is None:
         return plan
     return replace(plan, midi=plan_midi(config.midi, planner, plan.backend))

@@ -125,6 +125,9 @@ class Backend(ABC):
         """`None` if there are no notifications. Raises `DeviceError` if there is no server."""
         return None
 
+    def check(self, plan: Plan) -> None:  # noqa: B027
+        """Raise a `ConfigError` if the plan's ports cannot be used together. No I/O."""
+
     @abstractmethod
     def open(self, plan: Plan, engine: Engine) -> Driver:
         """Start calling `engine`, whose rate is set; or raise a `DeviceError`, leaving nothing."""

@@ -23,7 +23,7 @@ from .base import (
     channels_of,
 )
 from .pulse_client import PulseClient, PulseNode
-from .pulse_driver import QUEUED_BLOCKS, PulseDriver
+from .pulse_driver import QUEUED_BLOCKS, PulseDriver, node_ports
 
 _SIZES = BufferSizeRange(64, MAX_BUFFER_FRAMES, 1024)
 # What the server makes up when it has no device. Sound sent there is lost.
@@ -101,6 +101,9 @@ class PulseBackend(Backend):
 
     def listen(self) -> Listener:
         return PulseListener()
+
+    def check(self, plan: Plan) -> None:
+        node_ports(plan)
 
     def open(self, plan: Plan, engine: Engine) -> Driver:
         return PulseDriver(plan, engine)

@@ -25,7 +25,7 @@ class PulseDriver(Driver):
     token: tuple[str, int]
 
     def __init__(self, plan: Plan, engine: Engine) -> None:
-        inputs, outputs = _node_ports(plan)
+        inputs, outputs = node_ports(plan)
         frames, self._plan = plan.block_frames, plan
         in_channels, out_channels = _channels(plan)
         engine.block_frames = frames
@@ -71,10 +71,10 @@ class PulseDriver(Driver):
 
     def move(self, plan: Plan, is_there: bool) -> bool:
         """The server hands the stream over with all that it has queued, if it fits as it is."""
-        old, outputs = self._plan, _node_ports(plan)[1]
+        old, outputs = self._plan, node_ports(plan)[1]
         if not (old.movable and plan.movable and outputs and plan.in_ports == old.in_ports):
             return False
-        fits = _positions(outputs) == _positions(_node_ports(old)[1])
+        fits = _positions(outputs) == _positions(node_ports(old)[1])
         if not fits or _channels(plan) != _channels(old):
             return False
         # If it was there, asking could only undo a later move of the user's.
@@ -129,7 +129,7 @@ def _positions(ports: Sequence[str]) -> list[str]:
     return [port.rpartition(":")[2] for port in ports]
 
 
-def _node_ports(plan: Plan) -> tuple[list[str], list[str]]:
+def node_ports(plan: Plan) -> tuple[list[str], list[str]]:
     """For each side, every port of the one node that the wanted ports belong to."""
 
     def whole(side: str, wanted: Sequence[str], ports: Sequence[str]) -> list[str]:
@@ -144,5 +144,5 @@ def _node_ports(plan: Plan) -> tuple[list[str], list[str]]:
 
 
 def _channels(plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    inputs, outputs = _node_ports(plan)
+    inputs, outputs = node_ports(plan)
     return channels_of(plan.in_ports, inputs), channels_of(plan.out_ports, outputs)

@@ -138,8 +138,11 @@ async def test_opening_and_closing_leaks_nothing(pipewire):
 
 
 async def test_ports_on_two_nodes_are_refused(pipewire):
+    config = Config(out_ports=["speakers:front-left", "headphones:front-left"])
     with pytest.raises(ConfigError, match="one node, not on headphones and speakers"):
-        await run(Config(out_ports=["speakers:front-left", "headphones:front-left"]))
+        await run(config)
+    with pytest.raises(ConfigError, match="one node"):
+        default_config(config)
 
 
 async def test_a_recording_ends_with_its_device_and_does_not_slip_to_another(pipewire):
