@@ -8,6 +8,8 @@ import soundfile
 import wavepipe as wp
 
 RATE = 48_000
+# Each of two outputs comes back on an input.
+LOOPED = wp.Config(backend="jack", in_ports=["wavepipe:out_1", "wavepipe:out_2"])
 
 
 def noise(frames, channels=1, seed=0, level=0.2):
@@ -37,3 +39,20 @@ async def until(condition):
     async with asyncio.timeout(30):
         while not condition():
             await asyncio.sleep(0.01)
+
+
+async def reach(tape, frame):
+    await until(lambda: tape.position_frames >= frame)
+
+
+class Listener:
+    """What comes back through the loop from now on, from its first sound."""
+
+    def __init__(self, tape):
+        self._recorder = tape.stream.recorder()
+
+    async def heard(self):
+        samples = (await self._recorder.read(RATE // 20)).samples
+        await asyncio.sleep(0.05)
+        samples = np.r_[samples, (await self._recorder.read()).samples]
+        return samples[samples.any(axis=1).argmax() :]

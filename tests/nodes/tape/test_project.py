@@ -12,12 +12,6 @@ from support.tape import RATE, add_take, bounce, contents, noise
 from wavepipe.testing import RampSource, check_node
 
 
-@pytest.fixture
-async def project(tmp_path):
-    async with wp.TapeProject(tmp_path / "song", create=True) as project:
-        yield project
-
-
 async def test_a_bounce_is_the_sum_of_the_tracks(project):
     drums, bass, keys = noise(70_000, 2, 1), noise(100_000, 1, 2), noise(999, 2, 3)
     await add_take(project, "drums", drums)
