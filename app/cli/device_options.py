@@ -11,7 +11,13 @@ from typing import Any
 
 import click
 
-from wavepipe.devices import Config, available_audio_backends
+from wavepipe.devices import (
+    Config,
+    DeviceError,
+    available_audio_backends,
+    default_config,
+    sample_rate,
+)
 
 
 def device_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -59,9 +65,30 @@ def _merge(saved: Config, chosen: Config, is_implicit: bool) -> Config:
     """The flags win, and what was saved for another backend or device is left out."""
     if chosen.backend and saved.backend not in (None, chosen.backend):
         return chosen
-    if chosen.device and saved.device not in (None, chosen.device):
-        backend = chosen.backend or (None if is_implicit else saved.backend)
-        return replace(saved, backend=backend, device=chosen.device, in_ports=None, out_ports=None)
-    return replace(
-        saved, backend=chosen.backend or saved.backend, device=chosen.device or saved.device
+    backend = chosen.backend or saved.backend
+    if chosen.device and not _is_for(replace(saved, backend=backend), chosen.device):
+        backend = chosen.backend if is_implicit and saved.device else backend
+        saved = replace(saved, in_ports=None, out_ports=None, sample_rate=None)
+    return replace(saved, backend=backend, device=chosen.device or saved.device)
+
+
+def _is_for(saved: Config, device: str) -> bool:
+    """Whether the choice was made for `device`, which the flag may spell in another way."""
+    if saved.device == device:
+        return True
+    if not (saved.device or saved.in_ports or saved.out_ports or saved.sample_rate):
+        return True
+    # A card may be two devices of one name, and the saved ports say which is meant.
+    alone = Config(
+        backend=saved.backend,
+        in_ports=() if saved.out_ports and not saved.in_ports else None,
+        out_ports=() if saved.in_ports and not saved.out_ports else None,
     )
+    try:
+        named = default_config(replace(alone, device=device)).device
+        if named == default_config(replace(alone, device=saved.device)).device:
+            return True
+    except DeviceError:
+        return False
+    # Ports that were saved with no device may be this one's all the same.
+    return not saved.device and sample_rate(replace(saved, device=named, midi=None)) is not None

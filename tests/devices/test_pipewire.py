@@ -3,9 +3,13 @@
 import asyncio
 import json
 import subprocess
+from dataclasses import replace
+from unittest import mock
 
+import click
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import wavepipe as wp
 from support.decoding import ffmpeg_samples
@@ -15,6 +19,7 @@ from support.pipewire import pipewire_server
 from support.programs import WAVEPIPE, require, run_wavepipe
 from support.ramps import breaks, counts
 from support.reopening import assert_reopening_leaks_nothing
+from wavepipe.cli.device_options import device_options
 from wavepipe.devices import (
     Config,
     ConfigError,
@@ -71,6 +76,23 @@ async def test_a_cards_name_means_its_sink_to_play_and_its_source_to_record(card
         assert router.routes[name].device == key
     with pytest.raises(NoDeviceError, match="has no output"):
         await router.move("music", "usb_in")
+
+
+def test_saved_ports_hold_for_their_device_however_it_is_named_and_for_no_other(card, tmp_path):
+    @click.command()
+    @device_options
+    def show(config):
+        print(config.in_ports, config.sample_rate)
+
+    def merged(saved, device):
+        saved.save(path := tmp_path / "devices.toml")
+        with mock.patch("wavepipe.cli.device_options._silence_c_libraries"):
+            return CliRunner().invoke(show, ["--config", path, "--device", device]).output.strip()
+
+    saved = Config(backend="pipewire", in_ports=["usb_in:front-right"], sample_rate=96_000)
+    for each in (saved, replace(saved, device="usb_in")):
+        assert merged(each, "usb_in") == merged(each, "Scarlett") == "('usb_in:front-right',) 96000"
+        assert merged(each, "headphones") == "None None"
 
 
 def test_nodes_are_listed_by_name_with_their_ports_and_rate(pipewire):
