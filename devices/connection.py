@@ -25,6 +25,7 @@ class _NoDriver(Driver):
 
     def __init__(self, state: DriverState, last: Driver, plan: Plan) -> None:
         self._state, self._serves_midi = state, last.serves_midi(plan)
+        self._last = last
 
     def serves_midi(self, plan: Plan) -> bool:
         return self._serves_midi
@@ -37,6 +38,9 @@ class _NoDriver(Driver):
 
     def close(self) -> None:
         pass
+
+    def wait_closed(self) -> None:
+        self._last.wait_closed()
 
 
 class Connection:
@@ -80,6 +84,7 @@ class Connection:
             self.engine.holding = 1
             play_out(self._state, old.sample_rate)
             self.detach()
+        self.driver.wait_closed()
         self._attach(plan)
         if self.polls_midi != polled_midi:
             self._midi.change(plan.midi if self.polls_midi else MidiPlan())

@@ -107,7 +107,10 @@ class Driver(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """After this, the engine is never called again."""
+        """After this and `wait_closed`, the engine is never called again."""
+
+    def wait_closed(self) -> None:  # noqa: B027
+        """Raises `DeviceError` if a server that has frozen may yet call the engine."""
 
 
 class Backend(ABC):

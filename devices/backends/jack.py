@@ -181,8 +181,9 @@ class JackDriver(Driver):
     def close(self) -> None:
         with libjack.lock:
             self._client.close()
-        # JACK cancels its thread, which may have been inside the callback.
-        self._engine.cycle = 0
+
+    def wait_closed(self) -> None:
+        libjack.wait_for_closes()
 
     def _live_client(self) -> libjack.Client:
         if self._client.is_lost or not self._client.handle:

@@ -8,18 +8,23 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ctypes import POINTER, c_char_p, c_int, c_uint32, c_ulong, c_void_p
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from .. import _core
 from ..errors import DeviceError, NoDeviceError
 from . import library
+from .errands import Errands
 
 AUDIO, MIDI = b"32 bit float mono audio", b"8 bit raw midi"
 IS_INPUT, IS_OUTPUT, IS_PHYSICAL = 1, 2, 4
 CAPTURE_LATENCY, PLAYBACK_LATENCY = 0, 1
 _NO_START_SERVER, _SERVER_FAILED = 0x01, 0x10
 _OPEN_ATTEMPTS = 5
+# A server that is alive can take 5 s over a client that has died.
+_ANSWER_SECONDS = 10.0
+_SILENT_SECONDS, _SILENT_CLOSE_SECONDS = 0.25, 1.0
+_FROZEN = "the JACK server does not answer"
 
 REALTIME_FUNCTIONS = (
     "jack_port_get_buffer",
@@ -65,6 +70,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
 # open frees every client itself, so they are closed before then, and no call may overlap that.
 lock = threading.RLock()
 _clients: set["Client"] = set()
+_errands = Errands()
 _losses = 0
 
 
@@ -97,13 +103,36 @@ def version() -> str | None:
     return os.fsdecode(function())
 
 
+def wait_for_closes() -> None:
+    """Raises if a client that was closed may still be called back."""
+    if not _errands.wait(_ANSWER_SECONDS):
+        raise NoDeviceError(_FROZEN)
+
+
+def _try_open(jack: ctypes.CDLL, name: str, status: c_int) -> int | None:
+    handles: list[int | None] = []
+
+    def ask() -> None:
+        handles.append(jack.jack_client_open(name.encode(), _NO_START_SERVER, status))
+
+    def give_back() -> None:
+        if handles[0]:
+            jack.jack_client_close(handles[0])
+
+    wait_for_closes()
+    if not _errands.run(ask, _ANSWER_SECONDS):
+        _errands.run(give_back, 0)
+        raise NoDeviceError(_FROZEN)
+    return handles[0]
+
+
 def _open(jack: ctypes.CDLL, name: str) -> int:
     status = c_int()
     # JACK 2 names a client's socket after the client alone, so two of one name that open at
     # once collide, even on different servers.
     for _ in range(_OPEN_ATTEMPTS):
-        if handle := jack.jack_client_open(name.encode(), _NO_START_SERVER, status):
-            return int(handle)
+        if handle := _try_open(jack, name, status):
+            return handle
         if status.value & _SERVER_FAILED:
             raise NoDeviceError("no server is running")
         time.sleep(os.urandom(1)[0] / 5000)
@@ -182,10 +211,18 @@ class Client:
         if self.handle:
             if self.before_close is not None:
                 self.before_close()
-            self.jack.jack_client_close(self.handle)
-            self.handle = None
+            engine, handle, self.handle = self._engine, self.handle, None
+            is_silent = engine is not None and engine.block_age_seconds > _SILENT_SECONDS
+            seconds = _SILENT_CLOSE_SECONDS if is_silent else _ANSWER_SECONDS
+            _errands.run(partial(self._leave, handle), seconds)
             _clients.discard(self)
             _losses += self.is_lost and not any(each.is_lost for each in _clients)
+
+    def _leave(self, handle: int) -> None:
+        self.jack.jack_client_close(handle)
+        if self._engine is not None:
+            # JACK cancels its thread, which may have been inside the callback.
+            self._engine.cycle = 0
 
     def _take(self, array: Any) -> tuple[str, ...]:
         names: list[str] = []

@@ -1,6 +1,7 @@
 """Each test here kills a server of its own."""
 
 import asyncio
+import signal
 import subprocess
 import sys
 import time
@@ -10,12 +11,14 @@ import pytest
 
 import wavepipe as wp
 from support.decoding import assert_valid_flac, ffmpeg_samples
-from support.jack import jack_server, wait_until
+from support.jack import jack_server, until, wait_until
 from support.leaks import no_leaks
 from support.pipewire import pipewire_server
 from support.programs import WAVEPIPE
 from support.ramps import breaks, counts
-from wavepipe.devices import Config, ErrorHandler, FatalStreamError, run
+from wavepipe.devices import Config, ErrorHandler, FatalStreamError, enumerate_audio_backend, run
+from wavepipe.devices.backends import libjack
+from wavepipe.devices.backends.jack import JackDriver
 from wavepipe.testing import RampSource
 
 PLAY_RAMP = """
@@ -48,6 +51,32 @@ def test_jack_killed_while_recording_gives_one_line_and_a_whole_take(tmp_path):
     take = ffmpeg_samples(tmp_path / "a.flac", 1, "float64")[:, 0]
     assert len(counts(take)) > 9600
     assert breaks(take) == 0
+
+
+def test_ctrl_c_ends_a_recording_whose_server_has_frozen(tmp_path):
+    take = tmp_path / "a.flac"
+    with jack_server() as jack, jack.client(WAVEPIPE, "record", "-o", take) as recorder:
+        wait_until(lambda: take.exists() and take.stat().st_size, "the recording")
+        with jack.frozen():
+            time.sleep(0.3)
+            recorder.send_signal(signal.SIGINT)
+            assert recorder.wait(20) == 0
+    assert_valid_flac(take)
+
+
+async def test_a_frozen_server_is_an_error_and_can_be_used_when_it_thaws(monkeypatch):
+    monkeypatch.setattr(JackDriver, "stall_seconds", 0.3)
+    with jack_server(synchronous=False) as jack:
+        stream = await run()
+        with jack.frozen(), monkeypatch.context() as hurried:
+            hurried.setattr(libjack, "_ANSWER_SECONDS", 0.2)
+            with pytest.raises(FatalStreamError, match="stopped responding"):
+                await stream.wait()
+            assert enumerate_audio_backend("jack").problem == "the JACK server does not answer"
+        monkeypatch.undo()
+        await until(lambda: "wavepipe:out_1" not in jack.ports(), 20)
+        async with run() as again:
+            await again.wait_for_frame(1024)
 
 
 @pytest.mark.parametrize("backend", ["pipewire", "alsa"])

@@ -4,6 +4,7 @@ import asyncio
 import functools
 import itertools
 import os
+import signal
 import subprocess
 import tempfile
 import time
@@ -96,6 +97,14 @@ class JackServer:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    @contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def run(self, *command):
         """The output of one of JACK's tools."""
