@@ -77,11 +77,12 @@ class PortAudioBackend(Backend):
         if "problem" in found:
             return AudioBackendInfo(name=self.name, running=False, problem=found["problem"])
         entries = found["devices"]
-        devices = {entry["name"]: self._device(entry["name"], entry, entry) for entry in entries}
+        names = [entry["name"] for entry in entries]
+        devices = {name: self._device(name, *_named(entries, name)) for name in names}
         source, sink = _defaults(entries)
         default = sink or source
         default_name = default and default["name"]
-        if source and sink and source is not sink and self.name != "asio":
+        if source and sink and source["name"] != sink["name"] and self.name != "asio":
             # Microphone and speakers are separate devices here, which PortAudio can pair.
             default_name = _SYSTEM_DEFAULT
             devices = {default_name: self._device(default_name, source, sink)} | devices
@@ -159,6 +160,13 @@ def _defaults(entries: list[dict[str, Any]]) -> list[dict[str, Any] | None]:
     return [next((entry for entry in entries if entry[side]), None) for side in sides]
 
 
+def _named(entries: list[dict[str, Any]], name: str) -> list[dict[str, Any]]:
+    """The input and the output of that name, which may be two entries; empty if there is none."""
+    found = [entry for entry in entries if entry["name"] == name]
+    sides = ("max_input_channels", "max_output_channels") if found else ()
+    return [next((entry for entry in found if entry[side]), found[0]) for side in sides]
+
+
 def _restart() -> None:
     import sounddevice
 
@@ -171,9 +179,7 @@ def _find_indexes(sounddevice: Any, plan: Plan) -> list[int | None]:
     name = plan.device.name
     for restarted in (False, True):
         entries = portaudio_scan.list_devices(sounddevice, HOST_APIS[plan.backend]) or []
-        found = [next((entry for entry in entries if entry["name"] == name), None)] * 2
-        if name == _SYSTEM_DEFAULT:
-            found = _defaults(entries)
+        found = _defaults(entries) if name == _SYSTEM_DEFAULT else _named(entries, name)
         if any(found):
             return [entry["index"] if entry else None for entry in found]
         if _drivers:
