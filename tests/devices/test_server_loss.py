@@ -1,6 +1,8 @@
-"""Each test here kills a server of its own."""
+"""Each test here kills or stalls a server of its own."""
 
 import asyncio
+import os
+import pty
 import signal
 import subprocess
 import sys
@@ -51,6 +53,28 @@ def test_jack_killed_while_recording_gives_one_line_and_a_whole_take(tmp_path):
     take = ffmpeg_samples(tmp_path / "a.flac", 1, "float64")[:, 0]
     assert len(counts(take)) > 9600
     assert breaks(take) == 0
+
+
+def test_a_terminal_is_told_that_a_take_may_have_gaps(tmp_path):
+    def read_until(words):
+        shown = b""
+        while words not in shown:
+            shown += screen.read(4096)
+
+    screen, terminal = pty.openpty()
+    command = [WAVEPIPE, "record", "-o", tmp_path / "a.flac", "--seconds", 1]
+    with (
+        open(screen, "rb", buffering=0) as screen,
+        jack_server(synchronous=False) as jack,
+        jack.client(*command, stderr=terminal) as recorder,
+    ):
+        os.close(terminal)
+        read_until(b"recording")
+        recorder.send_signal(signal.SIGSTOP)
+        time.sleep(0.1)
+        recorder.send_signal(signal.SIGCONT)
+        read_until(b"the take may have gaps")
+        assert recorder.wait(20) == 0
 
 
 def test_ctrl_c_ends_a_recording_whose_server_has_frozen(tmp_path):

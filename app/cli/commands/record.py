@@ -79,3 +79,5 @@ async def _show_levels(source: DeviceSource) -> None:
             await asyncio.sleep(_STATUS_SECONDS)
     finally:
         click.echo("\r\x1b[K", nl=False, err=True)
+        if xruns := stream.xruns:
+            click.echo(f"wavepipe: the take may have gaps (xruns: {xruns})", err=True)
