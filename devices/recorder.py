@@ -45,6 +45,7 @@ class Recorder:
             if self.queued_frames and (link.closed or link.error or self._closed):
                 break
             if self._closed:
+                self._report_last_gap()
                 link.check()
                 raise DeviceError("the recorder is closed")
             await link.nap(link.frames_until(link.engine.frame + missing))
@@ -59,14 +60,13 @@ class Recorder:
         # Counted before the gaps are looked at: a gap is posted before the audio after it.
         lane, frames = self._lane, self.queued_frames
         if not frames:
+            self._report_last_gap()
             return None
         position = lane.read_position
         self._gap = self._gap or lane.take_gap()
         while self._gap and self._gap[1] == position:
             frame, _, lost = self._gap
-            self._skipped_frames += lost
-            message = f"input was not read in time: lost {self._link.describe(frame, lost)}"
-            self._link.events.append(OverrunError(message, frame, lost))
+            self._report_gap(frame, lost)
             self._gap = lane.take_gap()
         frames = min(frames, max_frames or frames, self._gap[1] - position if self._gap else frames)
         samples = np.frombuffer(lane.read(frames), np.float32).reshape(frames, self.channels)
@@ -98,3 +98,14 @@ class Recorder:
         """Unlike `close`, any thread may call it."""
         self._closed = True
         self._link.engine.detach(self._lane)
+
+    def _report_last_gap(self) -> None:
+        """A gap is reported with the audio after it, and the one at the very end has none."""
+        lane = self._lane
+        if self._closed and (lost := lane.lost_frames - self._skipped_frames):
+            self._report_gap(lane.origin + lane.read_position + self._skipped_frames, lost)
+
+    def _report_gap(self, frame: int, lost: int) -> None:
+        self._skipped_frames += lost
+        message = f"input was not read in time: lost {self._link.describe(frame, lost)}"
+        self._link.events.append(OverrunError(message, frame, lost))

@@ -18,6 +18,7 @@ from wavepipe.devices import (
     FallbackNotice,
     HandlerError,
     NoDeviceError,
+    OverrunError,
     PortNotice,
     ProcessHandler,
     RunOptions,
@@ -242,6 +243,18 @@ async def test_a_write_that_reaches_past_stop_at_ends(jack):
         await player.write(np.full(48_000, 0.5))
         await player.drain()
         assert player.played_frames == 1000
+
+
+async def test_input_lost_at_the_very_end_is_reported_too(jack):
+    events = []
+    async with run(LOOP, error_handler=events.append) as stream:
+        recorder = stream.recorder(buffer_seconds=0.05)
+        await until(lambda: recorder.overruns)
+        recorder.close()
+        frame, samples = recorder.read_nowait()
+        assert recorder.read_nowait() is recorder.read_nowait() is None
+    (event,) = of_kind(events, OverrunError)
+    assert (event.frame, event.frames) == (frame + len(samples), recorder.overrun_frames)
 
 
 async def test_closing_a_recorder_ends_a_read_that_waits(jack):
