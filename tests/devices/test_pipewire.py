@@ -135,7 +135,9 @@ async def test_record_takes_a_node_by_name(pipewire, tmp_path):
     async with run(Config(device="headphones", in_ports=[], **ROOMY)) as stream:
         await stream.player(buffer_seconds=60).write(ramp(60 * 48_000, 2, wp.SampleType.F32))
         await stream.wait_for_frame(stream.frame + 24_000)
-        result = run_wavepipe("record", "-o", tmp_path / "a.flac", "--seconds=0.5", "--device=head")
+        Config(**ROOMY).save(tmp_path / "roomy.toml")
+        flags = ["--seconds=0.5", "--device=head", "--config", tmp_path / "roomy.toml"]
+        result = run_wavepipe("record", "-o", tmp_path / "a.flac", *flags)
     assert (result.returncode, result.stderr) == (0, "")
     take = ffmpeg_samples(tmp_path / "a.flac", 2, "float64")[:, 0]
     assert (len(take), breaks(take)) == (24_000, 0)
