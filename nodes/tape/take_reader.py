@@ -23,10 +23,14 @@ def open_take(folder: Path, take: Take, rate: int) -> Any:
     if not path.is_file():
         raise TapeError(f"take {take.id} is missing: there is no file {path}")
     try:
+        # libsndfile calls every refusal "System error".
+        path.open("rb").close()
         # Bytes, since a folder's name need not be valid in any encoding.
         file = soundfile.SoundFile(str(path) if sys.platform == "win32" else os.fsencode(path))
     except soundfile.LibsndfileError as error:
         raise TapeError(f"take {take.id}, {path}, cannot be read: {error.error_string}") from None
+    except OSError as error:
+        raise TapeError(f"take {take.id}, {path}, cannot be read: {error.strerror}") from None
     if file.samplerate != rate:
         fault = f"is at {file.samplerate} Hz, but the project is at {rate} Hz"
     elif file.channels > 2:

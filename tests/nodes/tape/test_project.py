@@ -236,3 +236,18 @@ async def test_a_new_take_is_not_drawn_as_one_that_was_removed_and_deleted(proje
     (project.folder / old.file).unlink()
     new = await add_take(project, "a", np.full(RATE, 0.25, np.float32))
     assert (await project.overview(new.id, 1)).tolist() == [[0.25, 0.25]]
+
+
+async def test_a_take_that_the_system_will_not_open_is_named_with_the_cause(project):
+    resource = pytest.importorskip("resource")
+    for number in range(20):
+        await add_take(project, str(number), noise(10))
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with open(os.devnull) as lowest_free:
+        few = lowest_free.fileno() + 10
+    resource.setrlimit(resource.RLIMIT_NOFILE, (few, limits[1]))
+    try:
+        with pytest.raises(wp.TapeError, match=r"\.wav, cannot be read: Too many open files"):
+            await bounce(project)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
