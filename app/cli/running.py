@@ -1,7 +1,8 @@
-"""Runs a command's work so that Ctrl-C and SIGTERM end it cleanly."""
+"""Runs a command's work so that Ctrl-C, SIGTERM and a closed terminal end it cleanly."""
 
 import asyncio
 import signal
+import sys
 from collections.abc import Coroutine
 from types import FrameType
 from typing import Any
@@ -24,7 +25,7 @@ def run_until_signal(work: Coroutine[Any, Any, None]) -> int | None:
             if not loop.is_closed():
                 loop.call_soon_threadsafe(task.cancel)
 
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _ending_signals():
             try:
                 # Unlike `signal.signal`, this wakes the loop whichever thread the signal hits.
                 loop.add_signal_handler(number, on_signal, number, None)
@@ -38,6 +39,14 @@ def run_until_signal(work: Coroutine[Any, Any, None]) -> int | None:
 
     asyncio.run(guarded())
     return received
+
+
+def _ending_signals() -> list[int]:
+    numbers: list[int] = [signal.SIGINT, signal.SIGTERM]
+    # `nohup` asks for a hangup to be ignored.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
 
 
 async def wait_or_drain(handle: PipelineHandle) -> None:

@@ -128,7 +128,8 @@ def test_bad_usage_exits_with_2(song, tmp_path, options):
 
 
 @pytest.mark.parametrize(
-    ("number", "existing"), [(signal.SIGINT, False), (signal.SIGTERM, False), (signal.SIGINT, True)]
+    ("number", "existing"),
+    [(signal.SIGINT, False), (signal.SIGTERM, False), (signal.SIGINT, True), (signal.SIGHUP, True)],
 )
 def test_a_signal_leaves_a_valid_file_and_keeps_an_old_one(song, tmp_path, number, existing):
     output = written = tmp_path / "out.flac"
@@ -136,7 +137,13 @@ def test_a_signal_leaves_a_valid_file_and_keeps_an_old_one(song, tmp_path, numbe
         output.write_bytes(b"precious")
         written = tmp_path / "out.partial.flac"
     command = [WAVEPIPE, "convert", song, "-", "-o", output]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # The tests themselves may be under nohup.
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    ) as process:
         while process.poll() is None and not (written.exists() and written.stat().st_size > 5000):
             time.sleep(0.01)
         process.send_signal(number)
@@ -147,6 +154,18 @@ def test_a_signal_leaves_a_valid_file_and_keeps_an_old_one(song, tmp_path, numbe
     assert len(samples) > 0
     assert np.array_equal(samples, ramp(len(samples)))
     assert not existing or output.read_bytes() == b"precious"
+
+
+def test_under_nohup_a_hangup_changes_nothing(song, tmp_path):
+    output = tmp_path / "out.flac"
+    command = ["nohup", WAVEPIPE, "convert", song, "-", "-o", output]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None and not output.exists():
+            time.sleep(0.01)
+        process.send_signal(signal.SIGHUP)
+        process.communicate(song.read_bytes(), timeout=30)
+    assert process.returncode == 0
+    assert len(ffmpeg_samples(output, 2)) == 2 * len(ffmpeg_samples(song, 2))
 
 
 def test_progress_shows_on_a_terminal(song, tmp_path):
