@@ -47,13 +47,24 @@ def save(config: Config, path: Path) -> None:
     table = asdict(config, dict_factory=lambda items: {k: v for k, v in items if v is not None})
     text = tomli_w.dumps({"version": VERSION} | table)
     try:
-        version = VERSION
-        with suppress(OSError, ValueError):
-            version = read_table(path).get("version", VERSION)
-        check_version(version)
+        _check_replaceable(path)
         replace_file(Path(os.path.realpath(path)), text.encode())
     except (OSError, ValueError) as error:
         raise failure(path, error) from error
+
+
+def _check_replaceable(path: Path) -> None:
+    try:
+        table = read_table(path)
+        is_config = not table or bool(table.keys() & {"version", *asdict(Config())})
+    except OSError:
+        return
+    except ValueError:
+        # Saving anew is one way to mend a config that has a typing mistake.
+        table, is_config = {}, path.suffix.lower() == ".toml"
+    if not is_config:
+        raise ValueError("it is not a config, so it was not replaced")
+    check_version(table.get("version", VERSION))
 
 
 def failure(path: Path, error: Exception) -> ConfigError:

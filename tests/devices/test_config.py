@@ -94,6 +94,26 @@ def test_a_newer_file_is_not_overwritten(path):
     assert path.read_text() == "version = 2"
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("song.wav", b"RIFF\xff\0"), ("list.m3u", b"a.flac\n"), ("pyproject.toml", b"[project]\n")],
+)
+def test_a_file_that_is_no_config_is_not_overwritten(tmp_path, name, content):
+    (path := tmp_path / name).write_bytes(content)
+    with pytest.raises(ConfigError, match=f"{name}: it is not a config"):
+        EXPECTED.save(path)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("a.toml", "backend = jack"), ("a.conf", 'backend = "jack"'), ("a", "")]
+)
+def test_a_config_is_saved_over_whatever_its_name_or_mistakes(tmp_path, name, content):
+    (path := tmp_path / name).write_text(content)
+    EXPECTED.save(path)
+    assert Config.load(path) == EXPECTED
+
+
 def test_a_save_that_fails_leaves_the_old_file_and_nothing_else(path, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")
