@@ -3,7 +3,9 @@
 import asyncio
 import base64
 import math
+import re
 from typing import TYPE_CHECKING, TypeAlias
+from urllib.parse import quote, urljoin, urlsplit
 
 from wavepipe.media.limits import MAX_REDIRECTS
 from wavepipe.media.urls import is_http, public_name
@@ -22,6 +24,7 @@ _FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 0.25, 5.0
 _REDIRECTS = (301, 302, 303, 307, 308)
 # Titles are asked for, and compression is not: it would hide the offsets that a resume needs.
 _HEADERS = {"user-agent": "wavepipe", "icy-metadata": "1", "accept-encoding": "identity"}
+_LONE_PERCENT = re.compile(r"%(?![0-9A-Fa-f]{2})")
 
 
 class Backoff:
@@ -71,7 +74,7 @@ class Client:
 
         if not self._secrets and is_http(self._trusted_url):
             self._trust(URL(self._trusted_url))
-        target = URL(url)
+        target = _as_written(url)
         for _ in range(MAX_REDIRECTS + 1):
             if target.scheme not in ("http", "https"):
                 raise FetchError(f"{name}: it leads to a URL that is not HTTP", passing=False)
@@ -87,7 +90,7 @@ class Client:
                 passing = raw.status in (408, 429) or (raw.status >= 500 and raw.status != 501)
                 cause = f"{name}: HTTP {raw.status} {raw.reason or ''}".strip()
                 raise FetchError(cause, passing=passing, status=raw.status)
-            target = target.join(URL(raw.headers["Location"]))
+            target = _as_written(urljoin(str(target), raw.headers["Location"]))
         raise FetchError(f"{name}: more than {MAX_REDIRECTS} redirects", passing=False)
 
     def _trust(self, url: "URL") -> None:
@@ -108,6 +111,24 @@ class Client:
         await self._session.close()
         # A transport closes its socket on the loop's next turn.
         await asyncio.sleep(0)
+
+
+def _as_written(url: str) -> "URL":
+    """Escapes only what cannot be sent. yarl would undo some escapes, and so break a signature."""
+    from yarl import URL
+
+    parsed, parts = URL(url), urlsplit(url)
+    path, query = (
+        quote(_LONE_PERCENT.sub("%25", text), "%/?:@!$&'()*+,;=", errors="surrogateescape")
+        for text in (parts.path, parts.query)
+    )
+    return URL.build(
+        scheme=parsed.scheme,
+        authority=parsed.raw_authority,
+        path=path,
+        query_string=query,
+        encoded=True,
+    )
 
 
 def _basic_auth(user: str | None, password: str | None) -> dict[str, str]:

@@ -203,3 +203,26 @@ async def test_credentials_reach_neither_another_server_nor_a_message(flac, capl
     assert own.requests[1].headers["x-key"] == "secret"
     assert not any({"authorization", "x-key"} & each.headers.keys() for each in other.requests)
     assert "secret" not in f"{tracks(sink)} {failure.value} {caplog.text}"
+
+
+@pytest.mark.parametrize("redirected", [False, True])
+@pytest.mark.parametrize(
+    ("written", "sent"),
+    [
+        ("/https%3A%2F%2Fa%7Eb%2C?sig=a%2Fb%3a%40+c", "/https%3A%2F%2Fa%7Eb%2C?sig=a%2Fb%3a%40+c"),
+        ("/é 100%?a b#part", "/%C3%A9%20100%25?a%20b"),
+        ("/caf\udce9", "/caf%E9"),
+    ],
+    ids=["signed", "unescaped", "latin-1"],
+)
+async def test_a_url_is_requested_as_it_was_written(flac, written, sent, redirected):
+    async def handler(exchange):
+        if exchange.path == "/":
+            location = written.encode(errors="surrogateescape").decode("latin-1")
+            await exchange.begin("HTTP/1.1 302 Found", {"Location": location})
+        else:
+            await exchange.file(flac)
+
+    async with http_server(handler) as server:
+        await fetch(server.url("/" if redirected else written))
+    assert server.requests[-1].path == sent
