@@ -67,7 +67,10 @@ class Response:
         self.offset = 0
         """Where in the whole file the next byte lies."""
         self.size = None if "Content-Encoding" in raw.headers else raw.content_length
-        self.is_part = raw.status == 206
+        # Some servers say 206 of a whole file, which is then all that was asked for.
+        self.is_part = raw.status == 206 and (
+            "Content-Range" in raw.headers or "Range" in raw.request_info.headers
+        )
         if self.is_part:
             match = re.match(
                 r"bytes (\d{1,19})-\d+/(\d{1,19})?", raw.headers.get("Content-Range", "")

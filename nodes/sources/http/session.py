@@ -79,7 +79,9 @@ def new_session() -> aiohttp.ClientSession:
     # aiohttp has no public way to see the bytes before its parser does.
     handler: type[ResponseHandler] = _IcyHandler
     connector._factory = partial(handler, loop=asyncio.get_running_loop())
-    return aiohttp.ClientSession(connector=connector, timeout=aiohttp.ClientTimeout())
+    return aiohttp.ClientSession(
+        connector=connector, timeout=aiohttp.ClientTimeout(), max_field_size=_LONGEST_HEAD_BYTES
+    )
 
 
 def unread_bytes(response: aiohttp.ClientResponse) -> bytes:

@@ -226,3 +226,18 @@ async def test_a_url_is_requested_as_it_was_written(flac, written, sent, redirec
     async with http_server(handler) as server:
         await fetch(server.url("/" if redirected else written))
     assert server.requests[-1].path == sent
+
+
+@pytest.mark.parametrize(
+    ("status", "headers"),
+    [("206 Partial Content", {}), ("200 OK", {"Content-Security-Policy": 10_000 * "x"})],
+    ids=["206 with no range", "a long header"],
+)
+async def test_a_whole_file_under_an_odd_head_plays_once(flac, status, headers):
+    async def handler(exchange):
+        await exchange.begin(f"HTTP/1.1 {status}", {"Content-Length": len(flac), **headers})
+        await exchange.send(flac)
+
+    async with http_server(handler) as server:
+        sink = await fetch(server.url(), retries=0)
+    np.testing.assert_array_equal(sink.samples, MUSIC)
