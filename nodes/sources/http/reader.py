@@ -25,7 +25,7 @@ from .buffering import BufferingReader
 from .client import Backoff, Client
 from .hls import HlsBody, join_url
 from .options import HttpOptions
-from .response import FetchError, Response
+from .response import FetchError, Response, UnansweredError
 from .stream import RemoteStream
 
 _LIST_TYPES = ("mpegurl", "scpls")
@@ -102,11 +102,12 @@ class HttpReader(BufferingReader):
         if entry.is_hls:
             await self._play_hls(client, entry.location, None)
             return
-        response = await client.get(entry.location)
+        # A radio has its own retries, and the next mirror is a better hope than this one.
+        is_patient = not self.live and (siblings is None or self._played_seconds > 0)
+        response, head = await self._open(client, entry.location, is_patient=is_patient)
         body = FileBody(client, entry.location, response)
         try:
             self._defaults = TrackMetadata(title=entry.title)
-            head = await self._first_bytes(response)
             named_so = response.url.partition("?")[0].lower().endswith(lists.SUFFIXES)
             if lists.looks_like_list(head) or (
                 lists.is_text(head) and (named_so or response.content_type.endswith(_LIST_TYPES))
@@ -125,11 +126,26 @@ class HttpReader(BufferingReader):
         finally:
             body.close()
 
+    async def _open(self, client: Client, url: str, *, is_patient: bool) -> tuple[Response, bytes]:
+        """A server that is busy or hangs up is tried again. A wrong address fails at once."""
+        backoff = Backoff(client)
+        while True:
+            try:
+                response = await client.get(url)
+                return response, await self._first_bytes(response)
+            except FetchError as error:
+                if not (is_patient and error.passing) or isinstance(error, UnansweredError):
+                    raise
+                await backoff.wait(error)
+
     async def _first_bytes(self, response: Response) -> bytes:
         """A radio that sends its headers and then stalls must hold up no mixer."""
         was_live, self.live = self.live, self.live or self._is_radio(response)
         try:
             return await response.peek(lists.SNIFF_BYTES)
+        except BaseException:
+            response.close()
+            raise
         finally:
             self.live = was_live
 

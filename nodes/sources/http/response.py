@@ -27,6 +27,10 @@ class FetchError(AudioIOError):
         self.passing, self.status = passing, status
 
 
+class UnansweredError(FetchError):
+    """No server was there, or it said nothing that is HTTP."""
+
+
 class ClosedEarlyError(FetchError):
     """The server closed the connection, in good order, before the end that it had announced."""
 
@@ -37,17 +41,18 @@ def fetch_error(name: str, error: Exception, options: HttpOptions) -> FetchError
 
     reason = getattr(error, "certificate_error", None) or getattr(error, "os_error", error)
     if isinstance(error, TimeoutError):
-        return FetchError(f"{name}: the server sent nothing for {options.timeout_seconds:g} s")
+        return UnansweredError(f"{name}: the server sent nothing for {options.timeout_seconds:g} s")
     if isinstance(reason, ssl.SSLError):
         cause = getattr(reason, "verify_message", None) or reason.reason
         return FetchError(f"{name}: the secure connection failed: {cause}", passing=False)
     if isinstance(reason, OSError) and reason.errno:
         cause = os.strerror(reason.errno) if reason.errno > 0 else reason.strerror
-        return FetchError(f"{name}: {cause}")
+        kind = UnansweredError if isinstance(error, aiohttp.ClientConnectorError) else FetchError
+        return kind(f"{name}: {cause}")
     if isinstance(error, aiohttp.ClientPayloadError):
         return ClosedEarlyError(f"{name}: the connection closed early")
     if isinstance(error, aiohttp.ClientResponseError):
-        return FetchError(f"{name}: the answer is not valid HTTP")
+        return UnansweredError(f"{name}: the answer is not valid HTTP")
     if isinstance(error, ValueError):
         return FetchError(f"{name}: not a valid URL", passing=False)
     return FetchError(f"{name}: the connection was lost")

@@ -241,3 +241,21 @@ async def test_a_whole_file_under_an_odd_head_plays_once(flac, status, headers):
     async with http_server(handler) as server:
         sink = await fetch(server.url(), retries=0)
     np.testing.assert_array_equal(sink.samples, MUSIC)
+
+
+@pytest.mark.parametrize("fault", ["busy", "reset", "headers only"])
+async def test_a_file_s_first_request_is_retried_too(flac, fault):
+    async def handler(exchange):
+        if exchange.number >= 4:
+            await exchange.file(flac)
+        elif fault == "busy":
+            await exchange.begin("HTTP/1.1 503 Busy")
+        elif fault == "reset":
+            exchange.reset()
+        else:
+            await exchange.file(flac, limit=0)
+
+    async with http_server(handler) as server:
+        with pytest.raises(wp.AudioIOError):
+            await fetch(server.url(), retries=0)
+        np.testing.assert_array_equal((await fetch(server.url())).samples, MUSIC)
