@@ -234,6 +234,7 @@ class HttpReader(BufferingReader):
             else:
                 if missed is not None and not self.live:
                     raise missed
+                self._start_seconds = 0.0
 
     async def _take(self, item: Item) -> None:
         if isinstance(item, AudioChunk):

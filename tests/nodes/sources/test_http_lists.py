@@ -121,3 +121,9 @@ async def test_hls_on_demand_is_whole_or_fails(mp3, middle):
         else:
             with pytest.raises(wp.AudioIOError, match="b: the HLS segment holds no audio"):
                 await fetch(server.url())
+
+
+async def test_a_start_cuts_only_the_first_file_of_a_list(flac):
+    async with http_server({"/a.m3u": b"a\na", "/a": flac}) as server:
+        sink = await fetch(server.url("/a.m3u"), start_seconds=1)
+    np.testing.assert_array_equal(sink.samples, np.concatenate([MUSIC[44_100:], MUSIC]))
