@@ -17,7 +17,7 @@ class Lineup:
     def __init__(self, queue: EntryQueue, open_reader: Callable[[Entry, float], TrackReader]):
         self.queue = queue
         self.turns: deque[Turn] = deque()
-        self.skips = 0
+        self._skips = 0
         """Skips that came before there was a track to apply them to."""
         self._open_reader = open_reader
         self._closing: set[asyncio.Task[None]] = set()
@@ -25,6 +25,17 @@ class Lineup:
 
     def new_turn(self, entry: Entry, start_seconds: float = 0.0) -> Turn:
         return Turn(entry, self._open_reader(entry, start_seconds), start_seconds)
+
+    def skip_unopened(self) -> None:
+        """Skip a track that has yet to begin, unless it has yet to be named."""
+        if self.turns or not self.queue.is_waiting:
+            self._skips += 1
+
+    def add(self, location: str) -> None:
+        if not self.turns and not self.queue.has_more:
+            # They went past the end, and were not meant for this one.
+            self._skips = 0
+        self.queue.add(location)
 
     def open_ahead(self) -> None:
         if len(self.turns) > 1:
@@ -43,8 +54,8 @@ class Lineup:
                 self.open_ahead()
                 assert self._fetch is not None
                 await asyncio.wait([self._fetch])
-            elif self.skips:
-                self.skips -= 1
+            elif self._skips:
+                self._skips -= 1
                 self.queue.note_skip()
                 self.drop_current()
             else:

@@ -69,7 +69,7 @@ class Player:
         """Leave what is being heard, for `seconds` in the same track or else for the next."""
         heard = self.heard()
         if heard is None:
-            self._lineup.skips += 1
+            self._lineup.skip_unopened()
         else:
             turn = heard[0].turn
             again = None if seconds is None else self._lineup.new_turn(turn.entry, seconds)

@@ -68,6 +68,7 @@ class EntryQueue:
         self._clock = clock
         if self._given:
             self._admit((await self._disk.submit(expand, self._given)).entries)
+            self._given = []
 
     def add(self, location: str) -> None:
         check_count(len(self) + 1, "the playlist")
@@ -86,7 +87,7 @@ class EntryQueue:
 
     @property
     def has_more(self) -> bool:
-        return bool(len(self)) or (self._round_sounded and bool(self._round))
+        return bool(len(self) or self._given) or (self._round_sounded and bool(self._round))
 
     @property
     def ran_silent(self) -> bool:

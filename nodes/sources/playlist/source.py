@@ -72,7 +72,7 @@ class PlaylistSource(Source):
 
     def add(self, location: Location) -> None:
         """Put a file, URL, folder or list at the end."""
-        self._queue.add(os.fspath(location))
+        self._lineup.add(os.fspath(location))
 
     def skip(self) -> None:
         """Go to the track after the one being heard. After the last, the stream ends."""

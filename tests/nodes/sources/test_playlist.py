@@ -337,3 +337,32 @@ async def test_replay_gain_follows_the_tags_and_never_clips(tmp_path, mode, tags
     sink = await collect(wp.PlaylistSource(path, replay_gain=mode))
     assert [*{chunk.gain_db for chunk in sink.chunks}] == [pytest.approx(gain_db, abs=1e-4)]
     assert bool(tracks(sink)[0].tags) == (mode is None)
+
+
+@pytest.mark.parametrize("fed", [False, True], ids=["added", "from an iterator"])
+async def test_a_skip_while_the_list_waits_costs_no_later_track(album, fed):
+    requests, sink = asyncio.Queue(), wp.AudioSink()
+
+    async def feed():
+        while True:
+            yield await requests.get()
+
+    source = wp.PlaylistSource(feed() if fed else (), keep_open=True)
+    async with (source | sink).start():
+        await until(lambda: source.live)
+        source.skip()
+        for path in album:
+            (requests.put_nowait if fed else source.add)(path)
+        await until(lambda: titles(sink).endswith("c"))
+    assert titles(sink) == "abc"
+
+
+async def test_skips_past_the_end_of_an_open_list_cost_no_later_track(album):
+    async with playing(album[0], keep_open=True) as (source, speaker):
+        await speaker.hear(10)
+        for _ in range(3):
+            source.skip()
+        source.add(album[1])
+        source.add(album[2])
+        source.add(album[0])
+        np.testing.assert_array_equal(await speaker.hear(1000), B[:1000])
