@@ -82,7 +82,7 @@ class Lineup:
         for turn in later:
             self._retire(turn)
         self.turns.clear()
-        self.queue.put_back(entries + [turn.entry for turn in later])
+        self.queue.put_first(entries, [turn.entry for turn in later])
 
     def rewind(self, first: Turn | None, heard: Turn, unheard: list[Turn]) -> None:
         """Go on with `first`, if any, and then from the start of what follows `heard`."""

@@ -75,8 +75,11 @@ class EntryQueue:
         self._added.append(location)
         self._changed.notify()
 
-    def put_back(self, entries: list[Entry]) -> None:
-        self._ahead.extendleft(reversed(entries))
+    def put_first(self, found: list[Entry], taken: list[Entry]) -> None:
+        """Go on with what a remote list held, and then with entries that were taken too soon."""
+        if self._shuffle:
+            random.shuffle(found)
+        self._ahead.extendleft(reversed(found + taken))
 
     def note_skip(self) -> None:
         """Say that a track was left unheard, and so that another round is worth trying."""

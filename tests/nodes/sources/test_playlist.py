@@ -366,3 +366,12 @@ async def test_skips_past_the_end_of_an_open_list_cost_no_later_track(album):
         source.add(album[2])
         source.add(album[0])
         np.testing.assert_array_equal(await speaker.hear(1000), B[:1000])
+
+
+async def test_a_remote_list_is_shuffled_too(tmp_path):
+    names = "abcdefghijklmnop"
+    text = "".join(f"#EXTINF:1,{name}\ntrack\n" for name in names)
+    track = write_wav(tmp_path / "a.wav", A[:10]).read_bytes()
+    async with http_server({"/a.m3u": text.encode(), "/track": track}) as server:
+        heard = titles(await collect(wp.PlaylistSource(server.url("/a.m3u"), shuffle=True)))
+    assert heard != names == "".join(sorted(heard))
