@@ -17,6 +17,7 @@ from wavepipe.pipeline.worker import Worker
 Location: TypeAlias = str | os.PathLike[str]
 
 _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 1.0, 30.0
+_MAX_SILENT_PULLS = 1000
 
 
 def expand(locations: Iterable[str]) -> Expansion:
@@ -55,6 +56,9 @@ class EntryQueue:
         self._round_sounded = False
         self._rest_seconds: float | None = None
         """The wait after a silent round. Until a track has played, such a round is the last."""
+        self._silent_pulls: set[str] = set()
+        """What the iterator has given since the last sound."""
+        self._pull_rest_seconds = _FIRST_REST_SECONDS
         self._clock: Clock = SystemClock()
         self._changed = Signal()
         self._pull: asyncio.Task[None] | None = None
@@ -84,9 +88,12 @@ class EntryQueue:
     def note_skip(self) -> None:
         """Say that a track was left unheard, and so that another round is worth trying."""
         self._round_sounded = True
+        self._silent_pulls.clear()
 
     def note_sound(self) -> None:
         self._round_sounded, self._rest_seconds = True, _FIRST_REST_SECONDS
+        self._pull_rest_seconds = _FIRST_REST_SECONDS
+        self._silent_pulls.clear()
 
     @property
     def has_more(self) -> bool:
@@ -150,11 +157,22 @@ class EntryQueue:
     async def _pull_one(self) -> None:
         assert self._feed is not None
         try:
-            self._added.append(os.fspath(await anext(self._feed)))
+            location = os.fspath(await anext(self._feed))
+            await self._slow_a_silent_feed(location)
+            self._added.append(location)
         except StopAsyncIteration:
             self._feed = None
         finally:
             self._changed.notify()
+
+    async def _slow_a_silent_feed(self, location: str) -> None:
+        """An iterator that comes round to an entry that gave no sound is a loop by other means."""
+        if location in self._silent_pulls or len(self._silent_pulls) >= _MAX_SILENT_PULLS:
+            self._silent_pulls.clear()
+            seconds = self._pull_rest_seconds
+            self._pull_rest_seconds = min(2 * seconds, _LONGEST_REST_SECONDS)
+            await self._clock.sleep(seconds)
+        self._silent_pulls.add(location)
 
     def _admit(self, entries: list[Entry]) -> None:
         if self._shuffle:

@@ -375,3 +375,20 @@ async def test_a_remote_list_is_shuffled_too(tmp_path):
     async with http_server({"/a.m3u": text.encode(), "/track": track}) as server:
         heard = titles(await collect(wp.PlaylistSource(server.url("/a.m3u"), shuffle=True)))
     assert heard != names == "".join(sorted(heard))
+
+
+async def test_an_endless_iterator_of_bad_tracks_does_not_spin(tmp_path):
+    clock, asked_at = FakeClock(auto_advance=True), []
+
+    async def feed():
+        for _ in range(4):
+            asked_at.append(clock.now())
+            yield tmp_path / "gone"
+            yield tmp_path / "gone too"
+        for _ in range(3):
+            yield write_wav(tmp_path / "a.wav", A[:10])
+
+    start, sink = clock.now(), wp.AudioSink()
+    await (wp.PlaylistSource(feed()) | sink).run(clock=clock)
+    assert [at - start for at in (*asked_at, clock.now())] == [0, 0, 1, 3, 7]
+    assert len(sink.samples) == 30
