@@ -81,6 +81,12 @@ def test_files_names_every_track_and_list(tmp_path):
     assert list(map(str, found)) == [*paths, str(tmp_path / "a.m3u")]
 
 
+def test_files_takes_one_input_as_the_playlist_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    touch(tmp_path, "album/b.flac")
+    assert list(map(str, wp.PlaylistSource.files("album"))) == ["album/b.flac"]
+
+
 @pytest.mark.parametrize(
     ("lists", "cause"),
     [

@@ -28,7 +28,11 @@ class HttpOptions:
         check_seconds("timeout_seconds", self.timeout_seconds, may_be_zero=False)
         if self.retries is not None and self.retries < 0:
             raise ValueError(f"retries must be 0 or more, not {self.retries}")
+        if self.auth is not None and (isinstance(self.auth, str) or len(self.auth) != 2):
+            raise TypeError("auth must be a pair: (user, password)")
         for name, value in self.headers.items():
+            if not isinstance(name, str) or not isinstance(value, str):
+                raise TypeError(f"the header {name!r} must have text for its name and value")
             if {"\r", "\n", "\0"} & {*name, *value}:
                 raise ValueError("a header may not hold a line break")
         try:

@@ -5,7 +5,7 @@ import os
 import random
 from collections import deque
 from collections.abc import AsyncIterable, Iterable
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from wavepipe.media.playlists.entries import Entry, Expansion
 from wavepipe.media.playlists.lists import check_count
@@ -20,9 +20,27 @@ _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 1.0, 30.0
 _MAX_SILENT_PULLS = 1000
 
 
-def expand(locations: Iterable[str]) -> Expansion:
+def check_location(location: Location) -> str:
+    if not isinstance(location, str | os.PathLike):
+        hint = "; give a file object to FileSource" if hasattr(location, "read") else ""
+        raise TypeError(f"expected a path or a URL, not {type(location).__name__}{hint}")
+    return os.fsdecode(location)
+
+
+def locations(inputs: Location | Iterable[Location]) -> list[str]:
+    """One input or several. Text and open files can be iterated too, but are one."""
+    if isinstance(inputs, str | bytes | os.PathLike) or hasattr(inputs, "read"):
+        return [check_location(cast(Location, inputs))]
+    found = []
+    for each in inputs:
+        found.append(check_location(each))
+        check_count(len(found), "the playlist")
+    return found
+
+
+def expand(inputs: Iterable[str]) -> Expansion:
     expansion = Expansion()
-    for location in locations:
+    for location in inputs:
         expansion.add(location)
     return expansion
 
@@ -42,13 +60,7 @@ class EntryQueue:
         """Whether the next entry depends on someone adding one."""
         self._loop, self._shuffle, self._keep_open = loop, shuffle, keep_open
         self._feed = aiter(inputs) if isinstance(inputs, AsyncIterable) else None
-        self._given: list[str] = []
-        if isinstance(inputs, str | os.PathLike):
-            self._given.append(os.fspath(inputs))
-        elif not isinstance(inputs, AsyncIterable):
-            for each in inputs:
-                self._given.append(os.fspath(each))
-                check_count(len(self._given), "the playlist")
+        self._given = [] if isinstance(inputs, AsyncIterable) else locations(inputs)
         self._added: deque[str] = deque()
         self._ahead: deque[Entry] = deque()
         self._round: list[Entry] = []
@@ -157,7 +169,7 @@ class EntryQueue:
     async def _pull_one(self) -> None:
         assert self._feed is not None
         try:
-            location = os.fspath(await anext(self._feed))
+            location = check_location(await anext(self._feed))
             await self._slow_a_silent_feed(location)
             self._added.append(location)
         except StopAsyncIteration:

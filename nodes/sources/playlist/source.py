@@ -1,6 +1,5 @@
 """A source that plays many tracks."""
 
-import os
 from collections.abc import AsyncIterable, Iterable, Mapping
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from ..http.options import HttpOptions
 from ..reader import FailedReader, FileReader, TrackReader
 from .lineup import Lineup
 from .player import Player
-from .queue import EntryQueue, Location, expand
+from .queue import EntryQueue, Location, check_location, expand, locations
 from .replay_gain import ReplayGain
 
 _MAX_CROSSFADE_SECONDS = 60.0
@@ -51,6 +50,9 @@ class PlaylistSource(Source):
             raise ValueError(f"replay_gain must be 'track', 'album' or None, not {replay_gain!r}")
         if check_seconds("crossfade_seconds", crossfade_seconds) > _MAX_CROSSFADE_SECONDS:
             raise ValueError(f"crossfade_seconds must be at most 60, not {crossfade_seconds}")
+        for name, value, kind in (("cache", cache, TrackCache), ("http", http, HttpOptions)):
+            if value is not None and not isinstance(value, kind):
+                raise TypeError(f"{name} must be of type {kind.__name__}")
         self._strict, self._cache, self._http = strict, cache, http or HttpOptions()
         self._chunk_seconds = check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False)
         self._queue = EntryQueue(inputs, loop=loop, shuffle=shuffle, keep_open=keep_open)
@@ -64,15 +66,15 @@ class PlaylistSource(Source):
         )
 
     @staticmethod
-    def files(inputs: Iterable[Location]) -> list[Path]:
+    def files(inputs: Location | Iterable[Location]) -> list[Path]:
         """The local tracks and playlist files that `inputs` stand for. It reads the disk."""
-        found = expand(os.fspath(each) for each in inputs)
+        found = expand(locations(inputs))
         names = [entry.location for entry in found.entries] + found.lists
         return [Path(name) for name in dict.fromkeys(names) if name != "-" and not url_scheme(name)]
 
     def add(self, location: Location) -> None:
         """Put a file, URL, folder or list at the end."""
-        self._lineup.add(os.fspath(location))
+        self._lineup.add(check_location(location))
 
     def skip(self) -> None:
         """Go to the track after the one being heard. After the last, the stream ends."""

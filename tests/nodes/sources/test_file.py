@@ -61,3 +61,19 @@ async def test_a_file_that_is_cut_short_gives_what_it_holds_and_then_fails(tmp_p
     with pytest.raises(wp.FormatError, match=r"cut short at 0\.500 s of 1\.000 s"):
         await (wp.FileSource(io.BytesIO(data[: -MUSIC.nbytes // 2])) | sink).run()
     np.testing.assert_array_equal(sink.samples, MUSIC[: len(MUSIC) // 2])
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: wp.PlaylistSource(io.BytesIO(b"fLaC")), "not BytesIO; .*FileSource"),
+        (lambda: wp.PlaylistSource().add(b"a.flac"), "a path or a URL, not bytes"),
+        (lambda: wp.PlaylistSource(cache="folder"), "cache must be of type TrackCache"),
+        (lambda: wp.PlaylistSource(http={"retries": 1}), "http must be of type HttpOptions"),
+        (lambda: wp.HttpOptions(auth="me:secret"), r"\(user, password\)$"),
+        (lambda: wp.HttpOptions(headers={"X-Id": 1}), "'X-Id' must have text"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_refused_at_once(make, cause):
+    with pytest.raises(TypeError, match=cause):
+        make()
