@@ -1,7 +1,9 @@
 """Bytes for a decoder, from a file, a file object or a pipe. Used on the decoder's thread."""
 
+import io
 import os
 import select
+import socket
 import stat
 import sys
 from collections import deque
@@ -127,7 +129,7 @@ def input_name(file: FileInput) -> str:
     if isinstance(file, str | os.PathLike):
         return "standard input" if file == "-" else os.fspath(file)
     name = getattr(file, "name", None)
-    return name if isinstance(name, str) else f"<{type(file).__name__}>"
+    return name if isinstance(name, str) and name else f"<{type(file).__name__}>"
 
 
 class FileStream(ByteStream):
@@ -147,14 +149,15 @@ class FileStream(ByteStream):
                 raise AudioIOError(f"{self.name!r} is not a file name")
             file = open(file, "rb", buffering=0, opener=_open_at_once)  # noqa: SIM115
             self.is_path = True
+        if isinstance(file, io.TextIOBase):
+            raise AudioIOError(f"{self.name}: open it in binary mode, with 'rb'")
         self._file: IO[bytes] = file
         mode = stat.S_IFREG
         with suppress(OSError, AttributeError):
             mode = os.fstat(file.fileno()).st_mode
         if not stat.S_ISREG(mode):
-            # Windows cannot wait on a pipe with a timeout.
-            self._pipe = None if sys.platform == "win32" else file.fileno()
-        elif hasattr(file, "seekable") and file.seekable():
+            self._pipe = file.fileno() if _can_poll(file) else None
+        elif _can_seek(file):
             self._origin = file.tell()
             file.seek(0, os.SEEK_END)
             self.size, self.on_disk = file.tell() - self._origin, True
@@ -176,6 +179,20 @@ class FileStream(ByteStream):
     def close(self) -> None:
         if self.is_path:
             self._file.close()
+
+
+def _can_poll(file: IO[bytes]) -> bool:
+    """Whether the descriptor shows when `file` can be read. An HTTP body ends with no sign."""
+    is_plain = isinstance(getattr(file, "raw", file), io.FileIO | socket.SocketIO)
+    # Windows cannot wait on a pipe with a timeout.
+    return is_plain and sys.platform != "win32"
+
+
+def _can_seek(file: IO[bytes]) -> bool:
+    try:
+        return file.seekable()
+    except AttributeError:
+        return False
 
 
 def _is_readable(descriptor: int) -> bool:

@@ -1,5 +1,6 @@
 """Checks of the sources' arguments."""
 
+import inspect
 import math
 import os
 
@@ -15,6 +16,8 @@ def check_file(file: FileInput) -> FileInput:
             f"expected a path or a binary file, not {type(file).__name__}; "
             "wrap bytes in io.BytesIO, and give a list to PlaylistSource"
         )
+    if inspect.iscoroutinefunction(getattr(file, "read", None)):
+        raise TypeError(f"{type(file).__name__} is asynchronous; a file's read() must be plain")
     return file
 
 

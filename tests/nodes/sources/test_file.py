@@ -1,6 +1,9 @@
 import asyncio
+import http.client
 import io
 import os
+import socket
+import tarfile
 
 import numpy as np
 import pytest
@@ -77,3 +80,32 @@ async def test_a_file_that_is_cut_short_gives_what_it_holds_and_then_fails(tmp_p
 def test_an_argument_of_the_wrong_type_is_refused_at_once(make, cause):
     with pytest.raises(TypeError, match=cause):
         make()
+
+
+async def test_a_response_ends_though_its_connection_stays_open(tmp_path):
+    data = write_wav(tmp_path / "a.wav", MUSIC[:100]).read_bytes()
+    server, client = socket.socketpair()
+    with server, client, http.client.HTTPResponse(client) as response:
+        server.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(data), data))
+        response.begin()
+        async with asyncio.timeout(20):
+            sink = await collect(wp.FileSource(response))
+    np.testing.assert_array_equal(sink.samples, MUSIC[:100])
+
+
+async def test_a_member_of_an_archive_that_cannot_seek_plays(tmp_path):
+    with tarfile.open(tmp_path / "a.tar", "w") as archive:
+        archive.add(write_wav(tmp_path / "a.wav", MUSIC))
+    with tarfile.open(tmp_path / "a.tar", "r|") as archive:
+        sink = await collect(wp.FileSource(archive.extractfile(archive.next())))
+    np.testing.assert_array_equal(sink.samples, MUSIC)
+
+
+async def test_a_text_file_or_an_async_one_is_refused_with_its_cause(tmp_path):
+    with pytest.raises(TypeError, match="StreamReader is asynchronous"):
+        wp.FileSource(asyncio.StreamReader())
+    with (
+        write_wav(tmp_path / "a.wav", MUSIC).open() as file,
+        pytest.raises(wp.AudioIOError, match="binary mode"),
+    ):
+        await collect(wp.FileSource(file))
