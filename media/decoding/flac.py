@@ -55,9 +55,9 @@ def decode_flac(job: Job) -> Items:
         yield from decoder.decode(run, finder, following)
     if duration is not None and decoder.frames + decoder.lost_frames < info.frames:
         raise job.cut_short(duration)
-    if job.stream.live or duration is not None:
+    if job.stream.live:
         return
-    if not decoder.frames and job.stream.position > origin:
+    if duration is None and not decoder.frames and job.stream.position > origin:
         raise job.refusal("damaged or cut short: it holds no whole frame")
     if decoder.ragged:
         job.warn_of_ragged_end()
@@ -108,7 +108,9 @@ def _approach(job: Job, info: StreamInfo) -> bool:
         unit = first.frames if opening[1].number - first.number == 1 else 1
         low = first
         while high - low.offset > 2 * _PROBE_BYTES:
-            middle = (low.offset + high) // 2
+            # No step more than doubles the way, so that one into a joined stream counts backwards.
+            stride = max(low.offset - origin, _PROBE_BYTES)
+            middle = min((low.offset + high) // 2, low.offset + stride)
             found = probe(middle)
             if found and (found[0].shape != first.shape or found[0].number < low.number):
                 # Several streams are joined here, so a frame's number is not its time.

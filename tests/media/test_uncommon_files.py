@@ -262,3 +262,21 @@ def test_flac_may_change_its_depth_midway(read):
     data = b"".join(flac(samples, bits=bits) for samples, bits in parts)
     expected = [samples << 8 if bits == 8 else samples for samples, bits in parts]
     np.testing.assert_array_equal(read(data), np.concatenate(expected))
+
+
+@pytest.fixture(scope="module")
+def joined_flac(tmp_path_factory):
+    folder, parts = tmp_path_factory.mktemp("joined"), [noise(5), noise(4.8, seed=1)]
+    data = b"".join(encode(folder / "a.flac", part).read_bytes() for part in parts)
+    return data, np.concatenate(parts)
+
+
+@pytest.mark.parametrize("seconds", [1.5, 4.9, 5.5, 9.7])
+def test_a_start_in_long_flac_files_joined_end_to_end_is_exact(joined_flac, read, seconds):
+    data, whole = joined_flac
+    np.testing.assert_array_equal(read(data, seconds), whole[round(seconds * RATE) :])
+
+
+def test_joined_flac_files_warn_if_the_last_stops_in_mid_frame(joined_flac, read, caplog):
+    read(joined_flac[0][:-100])
+    assert "the last frame is incomplete" in caplog.text
