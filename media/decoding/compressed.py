@@ -148,14 +148,20 @@ class _Decoder:
         """Jump to shortly before the start, where the timestamps can say exactly where that is."""
         import av
 
-        audio, lossless = self._audio, not self._codec.codec.lossy
+        audio, lossless = self._audio, self._codec.codec.lossless
         seconds = min(self._job.start_seconds, self._job.last_jump_seconds)
         seconds -= self._origin + _PREROLL_SECONDS
         if seconds <= 0 or not self._file.can_seek or audio.time_base is None:
             return
         if lossless and audio.time_base * self._codec.sample_rate > 1:
             return
+        # av goes by the header's byte rate, which ffmpeg itself writes wrongly for ADPCM.
+        if self._container.format.name == "wav" and not self._codec.name.startswith("pcm_"):
+            return
         try:
+            # A piece cut from a longer stream may still count from that one's start.
+            if lossless and (self._packets.first_tick() or 0) > max(0, self._first_tick):
+                return
             target = int(seconds / audio.time_base) + self._first_tick
             self._container.seek(min(target, 1 << 62), stream=audio)
         except av.FFmpegError:

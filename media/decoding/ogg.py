@@ -171,11 +171,23 @@ def _with_duration(items: Items, seconds: float | None) -> Items:
         items.close()
 
 
+def _begins_midway(stream: ByteStream) -> bool:
+    """Whether pages are missing after the headers, as in a recording of a broadcast."""
+    origin, pages, number = stream.position, Pages(stream), 0
+    while (page := pages.peek()) and page.number == number and page.granule <= 0:
+        pages.advance()
+        number += 1
+    stream.seek(origin)
+    return page is not None and page.number != number
+
+
 def _single_duration(job: Job) -> float | None:
     """The length of a file that is one whole link, from its last page's granule position."""
     stream, origin = job.stream, job.stream.position
     first = parse_page(stream.peek(1024), origin)
     if stream.size is None or first is None:
+        return None
+    if _begins_midway(stream):
         return None
     stream.seek(max(origin, stream.size - 2 * _MAX_PAGE_BYTES))
     pages, last, earlier_granule = Pages(stream), None, 0

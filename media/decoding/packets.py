@@ -1,5 +1,6 @@
 """Takes packets from av and decodes them, noting where any went wrong."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,7 @@ class PacketDecoder:
         self._audio = container.streams.audio[0]
         self._codec = self._audio.codec_context
         self._mpeg = MpegFrames() if self._kind == "mp3" else None
+        self._peeked: list[Packet[Any]] = []
 
     @property
     def is_ragged(self) -> bool:
@@ -40,13 +42,22 @@ class PacketDecoder:
         if self.fault is None:
             self.fault = self.offset
 
+    def first_tick(self) -> int | None:
+        """The time that the first packet gives itself. Call it before `frames`."""
+        self._peeked = list(itertools.islice(self._packets(), 1))
+        if not self._peeked or not self._peeked[0].size:
+            return None
+        if (self._kind, self._codec.name) == ("ogg", "flac"):
+            return flac_position(self._codec, self._peeked[0])
+        return self._peeked[0].pts
+
     def frames(self, *, jumped: bool) -> Iterator[list["AudioFrame"]]:
         """The frames of each packet."""
         import av
 
         recount = jumped and (self._kind, self._codec.name) == ("ogg", "flac")
         try:
-            for packet in self._packets():
+            for packet in itertools.chain([] if jumped else self._peeked, self._packets()):
                 if recount and packet.size:
                     packet.pts = flac_position(self._codec, packet)
                 yield from self._decode_whole_frames(packet)

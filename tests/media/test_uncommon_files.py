@@ -34,6 +34,9 @@ FORMATS = {
     "a.ac3": [],
     "a.wav": [],
     "a.aiff": [],
+    "a.wv": [],
+    "a.oga": ["-c:a", "flac", "-page_duration", "100000"],
+    "adpcm.wav": ["-c:a", "adpcm_ms"],
 }
 
 
@@ -280,3 +283,26 @@ def test_a_start_in_long_flac_files_joined_end_to_end_is_exact(joined_flac, read
 def test_joined_flac_files_warn_if_the_last_stops_in_mid_frame(joined_flac, read, caplog):
     read(joined_flac[0][:-100])
     assert "the last frame is incomplete" in caplog.text
+
+
+def test_a_start_in_an_adpcm_wav_is_exact(files, read):
+    data = files["adpcm.wav"]
+    np.testing.assert_array_equal(read(data, 1), read(data)[RATE:])
+
+
+@pytest.mark.parametrize(("name", "format"), [("a.wv", "wv"), ("a.oga", "ogg")])
+def test_a_start_in_a_piece_cut_from_a_lossless_file_is_exact(files, read, tmp_path, name, format):
+    command = [require("ffmpeg"), "-v", "error", "-i", "-", "-ss", "0.4", "-c", "copy"]
+    command += ["-page_duration", "100000", "-f", format, tmp_path / name]
+    subprocess.run(command, input=files[name], check=True)
+    data = (tmp_path / name).read_bytes()
+    np.testing.assert_array_equal(read(data, 1), read(data)[RATE:])
+
+
+def test_an_ogg_recorded_from_midway_does_not_claim_the_whole_length(files, read):
+    pages = files["a.oga"].split(b"OggS\0")
+    data = b"OggS\0".join(pages[:3] + pages[7:])
+    stream = FileStream(io.BytesIO(data))
+    stream.open()
+    assert next(decode(stream)).metadata.duration_seconds is None
+    np.testing.assert_array_equal(read(data, 1), read(data)[RATE:])
