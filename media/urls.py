@@ -33,3 +33,9 @@ def public_name(location: str) -> str:
     if query and not _DIGEST.fullmatch(query):
         query = f"[{hashlib.sha256(query.encode(errors='replace')).hexdigest()[:16]}]"
     return f"{scheme}{place}?{query}" if query else scheme + place
+
+
+def url_fragment(location: str) -> str:
+    """What `public_name` leaves off the end of a URL: its `#`, and all that follows."""
+    match = _PARTS.match(location) if url_scheme(location) else None
+    return location[match.end() :] if match else ""

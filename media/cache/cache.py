@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from wavepipe.pipeline import TrackMetadata
 
-from ..urls import public_name
+from ..urls import public_name, url_fragment
 from .index import FILE_NAME, create_locked, forget, is_being_written, track_path, transaction
 
 if TYPE_CHECKING:
@@ -151,7 +151,8 @@ def _is_sound(track: CachedTrack) -> bool:
 
 
 def _stored_key(key: str) -> str:
-    return _storable(public_name(key))
+    # What follows a # is never sent to a server, and may be all that tells two keys apart.
+    return _storable(public_name(key) + url_fragment(key))
 
 
 def _storable(text: str) -> str:

@@ -25,10 +25,20 @@ _SLACK_SECONDS = 0.06
 
 def default_key(track: TrackMetadata) -> str:
     """The location, if that is a whole file. A radio's tracks all share one."""
-    if track.location and track.duration_seconds is not None:
-        return track.location
+    location = track.location or ""
+    if os.path.isfile(location):
+        # A cache outlives the working directory.
+        location = os.path.abspath(location)
+    if location and track.duration_seconds is not None and not _is_a_stream(location):
+        return location
     name = " - ".join(filter(None, (track.artist, track.title)))
-    return f"{track.location or ''} {name or os.urandom(8).hex()}".strip()
+    return f"{location} {name or os.urandom(8).hex()}".strip()
+
+
+def _is_a_stream(location: str) -> bool:
+    """Whether it is a pipe or a nameless file object, which holds another track each time."""
+    is_pipe = os.path.exists(location) and not os.path.isfile(location)
+    return is_pipe or location == "standard input" or location.startswith("<")
 
 
 class FlacCacheSink(Sink):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import wavepipe as wp
-from support.audio_files import RATE, collect, encode, noise, tracks
+from support.audio_files import RATE, collect, encode, noise, tracks, write_wav
 from support.decoding import assert_valid_flac, ffmpeg_samples
 from support.http_mock import http_server, until
 
@@ -218,3 +218,28 @@ def test_a_newer_cache_is_refused_and_left_untouched(cache):
     with pytest.raises(wp.FormatError, match="version 2"):
         wp.TrackCache(cache.folder)
     assert (index.read_bytes(), stranger.exists()) == (before, True)
+
+
+async def test_a_radio_s_titles_stay_apart_whatever_they_hold(cache):
+    titles = ["No. #1", "No. #2", "a@b #1", "a@b #2", "#1 @ home", "#2 @ home", "Who?", "Who? Me"]
+    for url in ("http://host/radio", "http://host/radio?[0123456789abcdef]"):
+        for title in titles:
+            await store(cache, track(url, MUSIC[:99], title=title, duration_seconds=None))
+    assert [each.title for each in cache.tracks()] == 2 * titles
+    assert [cache.get(key).title for key in keys(cache)] == 2 * titles
+
+
+async def test_a_key_loses_its_password_even_if_that_holds_a_hash(cache):
+    await store(cache, track("http://me:a#secret@host/a#1", MUSIC[:99]))
+    assert "secret" not in keys(cache)[0]
+
+
+async def test_different_files_with_one_name_are_all_stored(cache, tmp_path, monkeypatch):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        monkeypatch.chdir(tmp_path / name)
+        data = write_wav(tmp_path / name / "01.wav", MUSIC[:99]).read_bytes()
+        for file in ("01.wav", io.BytesIO(data)):
+            await (wp.FileSource(file) | wp.FlacCacheSink(cache)).run()
+    assert len(keys(cache)) == 4
+    assert cache.get(str(tmp_path / "a" / "01.wav"))
