@@ -243,3 +243,14 @@ async def test_different_files_with_one_name_are_all_stored(cache, tmp_path, mon
             await (wp.FileSource(file) | wp.FlacCacheSink(cache)).run()
     assert len(keys(cache)) == 4
     assert cache.get(str(tmp_path / "a" / "01.wav"))
+
+
+async def test_a_track_of_unknown_length_that_begins_midway_is_not_kept(cache):
+    data = encode("-", MUSIC, "-f", "flac")
+    async with http_server({"/": data}) as server:
+        for source in (
+            wp.FileSource(io.BytesIO(data), start_seconds=0.5),
+            wp.HttpSource(server.url(), start_seconds=0.5),
+        ):
+            await (source | wp.GainNode(0) | wp.FlacCacheSink(cache)).run()
+    assert not keys(cache)
