@@ -10,11 +10,16 @@ from wavepipe.pipeline import FormatError
 from ..limits import MAX_FOLDER_DEPTH
 
 _AUDIO_SUFFIX = re.compile(
-    r"\.(aac|ac3|aif[cf]?|ape|au|caf|dff|dsf|flac|m4[ab]|mka|mp[23c]|og[ag]|opus|rf64|spx|tak|tta"
-    r"|w64|wave?|wma|wv)\Z",
+    r"\.(aac|aif[cf]?|amr|ape|au|caf|dff|dsf|dts|e?ac3|flac|m4[ab]|mka|mp[23c]|og[ag]|opus|rf64|spx"
+    r"|tak|thd|tta|w64|wave?|weba|wma|wv)\Z",
     re.IGNORECASE,
 )
-_AUDIO_START = re.compile(rb"fLaC|OggS|ID3|caff|RF64|RIFF....WAVE|FORM....AIF|....ftypM4A", re.S)
+_AUDIO_START = re.compile(
+    rb"fLaC|OggS|ID3|caff|RF64|wvpk|TTA1|RIFF....WAVE|FORM....AIF|....ftypM4[AB]", re.DOTALL
+)
+_HEAD_BYTES = 8192
+# A track's CodecID in Matroska or WebM: A for sound, V for pictures.
+_MATROSKA_CODEC = re.compile(rb"\x86[\x83-\x9f]([AV])_[A-Z]")
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
@@ -43,8 +48,18 @@ def audio_files(folder: str, above: tuple[str, ...] = ()) -> Iterator[str | OSEr
             continue
         if os.path.isdir(path):
             yield from audio_files(path, (*above, real))
-        elif _AUDIO_SUFFIX.search(name) or _AUDIO_START.match(file_head(path, 12)):
+        elif _AUDIO_SUFFIX.search(name) or _is_audio(file_head(path, _HEAD_BYTES)):
             yield path
+
+
+def _is_audio(head: bytes) -> bool:
+    if head.startswith(b"\x1aE\xdf\xa3"):
+        return {*_MATROSKA_CODEC.findall(head)} == {b"A"}
+    if head.startswith(b"\xff"):
+        from ..decoding.mpeg import first_frame
+
+        return first_frame(head) == 0
+    return _AUDIO_START.match(head) is not None
 
 
 def file_head(path: str, count: int) -> bytes:

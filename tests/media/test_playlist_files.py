@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wavepipe as wp
+from support.audio_files import encode, encode_each, sine
 from support.http_mock import with_titles
 from wavepipe.media.icy_titles import IcySplitter
 from wavepipe.media.playlists.entries import Expansion
@@ -64,6 +65,15 @@ def test_a_folder_plays_in_natural_order_and_leaves_out_what_is_not_audio(tmp_pa
         (tmp_path / name).write_text("2 b.flac")
     (tmp_path / "CD2" / "up").symlink_to(tmp_path)
     assert [each.location for each in expand(tmp_path)] == paths
+
+
+def test_a_folder_s_audio_is_found_whatever_it_is_called(tmp_path):
+    audio = {"a.webm": [], "b": ["-f", "mp3", "-id3v2_version", "0"], "c.bin": ["-f", "wv"]}
+    encode_each(tmp_path, sine(1), audio)
+    encode(tmp_path / "clip.mkv", sine(1), "-f", "lavfi", "-i", "color=s=16x16:d=1", "-c:v", "ffv1")
+    # UTF-16's byte-order mark looks like the start of an MP3 frame.
+    (tmp_path / "rip.log").write_text(999 * "Exact Audio Copy", "utf-16")
+    assert [each.location for each in expand(tmp_path)] == [str(tmp_path / name) for name in audio]
 
 
 def test_a_list_that_includes_itself_still_plays_the_rest(tmp_path):
