@@ -143,7 +143,10 @@ def resolve(text: str, folder: str) -> str:
     if is_file_url:
         bare = re.sub(r"(?i)\Afile:(//localhost(?=/)|//(?=/))?(/(?=[a-z]:))?", "", text)
         readings = [bare, *([bare[2:]] if bare.startswith("//") else [])]
-    readings += [unquote(each, errors="surrogateescape") for each in readings if "%" in each]
+    escaped = [each for each in readings if "%" in each]
+    # Older Windows programs escape the bytes of their own code page.
+    for encoding in ("utf-8", "cp1252"):
+        readings += [unquote(each, encoding, "surrogateescape") for each in escaped]
     readings += [each.replace("\\", "/") for each in readings if "\\" in each]
     # macOS writes an accent as a character of its own.
     accented = [each for each in readings if not each.isascii()]

@@ -57,6 +57,12 @@ def test_the_literal_name_is_tried_before_the_decoded_one(tmp_path):
     assert found == [literal, spaced, spaced, literal, dash, spaced]
 
 
+def test_an_entry_may_be_percent_encoded_from_a_windows_code_page(tmp_path):
+    paths = touch(tmp_path, "c é.flac")
+    (tmp_path / "a.m3u").write_text("c%20%E9.flac")
+    assert [each.location for each in expand(tmp_path / "a.m3u")] == paths
+
+
 def test_a_folder_plays_in_natural_order_and_leaves_out_what_is_not_audio(tmp_path):
     paths = touch(tmp_path, "2 b.flac", "10 a.flac", "CD2/é", "cd2/x.mp3", "CD10/z.flac")
     paths += touch(tmp_path, "Vol. 2/a.flac", "Vol. 10/a.flac")
