@@ -31,6 +31,8 @@ _STREAMING_BATCH_SECONDS = 0.1
 _HEAD_BYTES = 8192
 _SIGNATURES = (b"RIFF", b"FORM", b"caff", b"wvpk", b"MAC ", b"TTA1", b"0&\xb2u", MATROSKA)
 _GAP_SECONDS = 0.06
+# A cut spoils one packet, and a tag after the audio may pass for a few.
+_RAGGED_PACKETS = 8
 # They go on after damage with no complaint, but their timestamps show the gap.
 _RESYNCING_FORMATS = ("ogg", MATROSKA_FORMAT, "mpegts")
 _CHECKSUMMED_CODECS = ("ac3", "eac3")
@@ -131,7 +133,8 @@ class _Decoder:
             seconds = job.seconds - self._origin + self._pause_seconds
             is_short = seconds * rate < promise.frames - slack - 0.5
             duration = promise.frames / rate if is_short else None
-        if fault is not None and stream.peek(1) and (is_short or not promise):
+        lost_more = stream.peek(1) or self._packets.failed_packets > _RAGGED_PACKETS
+        if fault is not None and lost_more and (is_short or not promise):
             raise FormatError(job.damage(fault).message)
         size = (stream.position if stream.size is None else stream.size) - self._file.origin
         if is_short and size >= promised_bytes(self._head) > 0:

@@ -23,6 +23,8 @@ class PacketDecoder:
         """Where the latest packet lies."""
         self.fault: int | None = None
         """Where the first failure lay, since the caller last cleared this."""
+        self.failed_packets = 0
+        """How many in a row could not be decoded."""
         self.passed_bytes = False
         """Whether av passed over bytes to reach the latest packet. Known only for Matroska."""
         self.bits: int | None = None
@@ -98,8 +100,12 @@ class PacketDecoder:
         if self.bits is None and packet is not None:
             self.bits = integer_bits(self._codec, packet)
         try:
-            return self._codec.decode(packet)
+            frames = self._codec.decode(packet)
         except av.FFmpegError:
             if packet is None or not bytes(packet).startswith((b"TAG", b"APETAGEX")):
                 self.note_fault()
+                self.failed_packets += 1
             return []
+        if frames:
+            self.failed_packets = 0
+        return frames

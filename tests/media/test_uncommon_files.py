@@ -306,3 +306,11 @@ def test_an_ogg_recorded_from_midway_does_not_claim_the_whole_length(files, read
     stream.open()
     assert next(decode(stream)).metadata.duration_seconds is None
     np.testing.assert_array_equal(read(data, 1), read(data)[RATE:])
+
+
+def test_damage_that_runs_to_the_end_is_more_than_an_incomplete_frame(files, read):
+    data = bytearray(files["a.ac3"])
+    for at in range(len(data) // 2, len(data), 200):
+        data[at] ^= 1
+    with pytest.raises(wp.FormatError, match=r"damaged at [01]\."):
+        read(data)
