@@ -16,6 +16,8 @@ FRONT_COVER = 3
 _ALIASES = {
     "album artist": "albumartist",
     "album_artist": "albumartist",
+    "album-sort": "albumsort",
+    "artist-sort": "artistsort",
     "author": "artist",
     "disc": "discnumber",
     "discc": "disctotal",
@@ -26,12 +28,18 @@ _ALIASES = {
     "musicbrainz release group id": "musicbrainz_releasegroupid",
     "musicbrainz release track id": "musicbrainz_releasetrackid",
     "musicbrainz track id": "musicbrainz_trackid",
+    "sort_album": "albumsort",
+    "sort_album_artist": "albumartistsort",
+    "sort_artist": "artistsort",
+    "sort_name": "titlesort",
     "tbpm": "bpm",
+    "title-sort": "titlesort",
     "tmpo": "bpm",
     "totaldiscs": "disctotal",
     "totaltracks": "tracktotal",
     "track": "tracknumber",
     "trackc": "tracktotal",
+    "tso2": "albumartistsort",
     "tsrc": "isrc",
     "unsyncedlyrics": "lyrics",
     "year": "date",
@@ -42,6 +50,7 @@ _TECHNICAL = {
     "creation_time",
     "duration",
     "encoder",
+    "encoder_options",
     "encoding params",
     "gapless_playback",
     "handler_name",
@@ -50,6 +59,7 @@ _TECHNICAL = {
     "itunsmpb",
     "major_brand",
     "minor_version",
+    "tlen",
     "vendor_id",
     "waveformatextensible_channel_mask",
 }
@@ -130,6 +140,9 @@ class Tags:
                 self.add_flac_picture(base64.b64decode(value))
             except binascii.Error:
                 logger.warning("%s: left out a damaged picture", self._name)
+        # ffmpeg writes a comment under this name, and av reads it back as one from Ogg.
+        if not any(key.lower() == "comment" for key, _ in pairs):
+            pairs = [("comment" if k.lower() == "description" else k, v) for k, v in pairs]
         self.add(pairs)
 
     def add_flac_picture(self, block: bytes) -> None:

@@ -332,3 +332,11 @@ async def test_a_tag_in_a_legacy_code_page_reads_as_its_text(tmp_path, name):
     path = encode(tmp_path / name, noise(0.1), "-metadata", "title=Caf? noir")
     path.write_bytes(path.read_bytes().replace(b"Caf? noir", "Café noir".encode("cp1252")))
     assert tracks(await collect(wp.FileSource(path)))[0].title == "Café noir"
+
+
+async def test_a_comment_and_a_sort_name_have_one_name_in_every_container(tmp_path):
+    names = {"a.flac": "artistsort", "a.mp3": "artist-sort"}
+    options = {k: ["-metadata", "comment=Hi", "-metadata", f"{v}=B, A"] for k, v in names.items()}
+    for path in encode_each(tmp_path, sine(0.2), options).values():
+        [track] = tracks(await collect(wp.FileSource(path)))
+        assert track.tags == {"comment": "Hi", "artistsort": "B, A"}
