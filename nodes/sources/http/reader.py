@@ -59,6 +59,7 @@ class HttpReader(BufferingReader):
         self._defaults = TrackMetadata()
         self._duration_seconds: float | None = None
         self._continues = False
+        self._may_be_cut = False
 
     def counters(self) -> dict[str, float]:
         return super().counters() | {"reconnects": self._client.reconnects if self._client else 0}
@@ -167,6 +168,7 @@ class HttpReader(BufferingReader):
                 raise FetchError(f"{response.name}: the connection was lost") from None
             raise
         whole = self._duration_seconds
+        self._may_be_cut = whole is None and not response.marks_its_end
         if body.short_by and (whole is None or self._played_seconds - before < whole - 0.01):
             raise FormatError(f"{response.name}: cut short: {body.short_by}")
 

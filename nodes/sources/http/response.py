@@ -82,6 +82,9 @@ class Response:
             )
             self.offset = int(match[1]) if match else -1
             self.size = int(match[2]) if match and match[2] else None
+        is_chunked = "chunked" in raw.headers.get("Transfer-Encoding", "").lower()
+        self.marks_its_end = is_chunked or raw.content_length is not None
+        """Otherwise a body that was cut off looks just like a whole one."""
         says_radio = any(key.lower().startswith(("icy-", "ice-")) for key in raw.headers)
         self.is_radio = says_radio and (self.size is None or self.size >= _ENDLESS_BYTES)
         # DLNA's way to say that a stream cannot be sought in, as `wavepipe serve` does.

@@ -33,7 +33,8 @@ class CachingReader(HttpReader):
         self._may_store = not self._start_seconds
         try:
             await super()._fill()
-            await self._store(TrackWriter.commit)
+            if not self._may_be_cut:
+                await self._store(TrackWriter.commit)
         finally:
             self._drop_copy()
 

@@ -254,3 +254,17 @@ async def test_a_track_of_unknown_length_that_begins_midway_is_not_kept(cache):
         ):
             await (source | wp.GainNode(0) | wp.FlacCacheSink(cache)).run()
     assert not keys(cache)
+
+
+@pytest.mark.parametrize("is_whole", [False, True], ids=["closed midway", "chunked"])
+async def test_a_download_of_unknown_length_is_kept_only_if_its_end_is_marked(cache, is_whole):
+    data = encode("-", MUSIC, "-f", "flac")
+
+    async def handler(exchange):
+        await exchange.begin(headers={"Transfer-Encoding": "chunked"} if is_whole else {})
+        chunked = b"%x\r\n%s\r\n0\r\n\r\n" % (len(data), data)
+        await exchange.send(chunked if is_whole else data[: len(data) // 2])
+
+    async with http_server(handler) as server:
+        await collect(wp.PlaylistSource(server.url(), cache=cache))
+    assert len(keys(cache)) == len(files(cache)) == is_whole
