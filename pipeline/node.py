@@ -57,8 +57,8 @@ class Wiring:
     serial: int = field(default_factory=itertools.count().__next__)
     logic: NodeLogic | None = None
     started: bool = False
-    begins_midway: bool = False
-    """Whether a source leaves out the opening of its track."""
+    cuts_tracks: bool = False
+    """Whether a source leaves out part of a track, by a late start or a crossfade."""
 
 
 class Node(Graph):

@@ -50,7 +50,7 @@ class FileSource(TrackSource):
             strict=strict,
             chunk_seconds=check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False),
         )
-        self._wiring.begins_midway = start_seconds > 0
+        self._wiring.cuts_tracks = start_seconds > 0
 
     async def setup(self) -> None:
         await self._reader.opened()

@@ -57,12 +57,12 @@ class FlacCacheSink(Sink):
         self._cache, self._key = cache, key
         self._writer: TrackWriter | None = None
         self._expected_seconds: float | None = None
-        self._in_step = self._began_midway = False
+        self._in_step = self._may_be_cut = False
         self._discarded = 0
 
     async def process(self, inputs: Inputs, output: Output) -> None:
         channel, losses = inputs.only, (0, 0)
-        self._began_midway = any(node._wiring.begins_midway for node in reach([self], parents))
+        self._may_be_cut = any(node._wiring.cuts_tracks for node in reach([self], parents))
         while segments := await channel.receive_all():
             before, losses = losses, (channel.flushes, channel.dropped_frames)
             lost = losses != before
@@ -97,7 +97,7 @@ class FlacCacheSink(Sink):
                 self._end_track(whole=True)
                 unsure = item.metadata.duration_seconds is None
                 # A radio is joined in mid-track, and a loss may have been in this one.
-                if not (unsure and (lost or self._began_midway or (live and not self._in_step))):
+                if not (unsure and (lost or self._may_be_cut or (live and not self._in_step))):
                     self._begin_track(item.metadata)
                 self._in_step = True
 

@@ -56,6 +56,7 @@ class PlaylistSource(Source):
         self._strict, self._cache, self._http = strict, cache, http or HttpOptions()
         self._chunk_seconds = check_seconds("chunk_seconds", chunk_seconds, may_be_zero=False)
         self._queue = EntryQueue(inputs, loop=loop, shuffle=shuffle, keep_open=keep_open)
+        self._wiring.cuts_tracks = crossfade_seconds > 0
         self._lineup = Lineup(self._queue, self._open_reader)
         self._player = Player(
             self._lineup,

@@ -268,3 +268,10 @@ async def test_a_download_of_unknown_length_is_kept_only_if_its_end_is_marked(ca
     async with http_server(handler) as server:
         await collect(wp.PlaylistSource(server.url(), cache=cache))
     assert len(keys(cache)) == len(files(cache)) == is_whole
+
+
+async def test_a_crossfaded_track_of_unknown_length_is_not_kept(cache, tmp_path):
+    (tmp_path / "a.flac").write_bytes(encode("-", MUSIC, "-f", "flac"))
+    source = wp.PlaylistSource(2 * [tmp_path / "a.flac"], crossfade_seconds=0.3)
+    await (source | wp.FlacCacheSink(cache)).run()
+    assert not keys(cache)
