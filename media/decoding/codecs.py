@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..tags import Tags
 from .container_tags import is_picture
-from .flac_frames import MAX_HEADER_BYTES, parse_header
 
 if TYPE_CHECKING:
     from av import AudioCodecContext, Packet
@@ -125,12 +124,3 @@ def integer_bits(codec: "AudioCodecContext", packet: "Packet[Any]") -> int:
     if "24" in codec.name or codec.name in ("ape", "tta", "tak", "mlp", "truehd", "wmalossless"):
         return 24
     return 32
-
-
-def flac_position(codec: "AudioCodecContext", packet: "Packet[Any]") -> int | None:
-    """The first sample of a FLAC frame, from its header. In Ogg, av's count can be off."""
-    head = bytes(memoryview(packet)[:MAX_HEADER_BYTES])
-    header = parse_header(head, 0)
-    if header is None or codec.extradata is None:
-        return None
-    return header.number * (1 if head[1] & 1 else int.from_bytes(codec.extradata[-34:][2:4]))

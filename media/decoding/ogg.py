@@ -213,4 +213,7 @@ def _single_duration(job: Job) -> float | None:
         return None
     # av miscounts when it lands on the last page.
     job.last_jump_seconds = earlier_granule / rate
+    if packet.startswith(b"\x7fFLAC"):
+        # It must be exact, and in a piece that was cut the granules do not count the samples.
+        job.last_jump_seconds = 0.0
     return max(0, last.granule - delay) / rate

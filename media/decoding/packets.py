@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .codecs import MATROSKA_FORMAT, flac_position, integer_bits
+from .codecs import MATROSKA_FORMAT, integer_bits
 from .mpeg import MpegFrames, frame_rate
 
 if TYPE_CHECKING:
@@ -47,21 +47,14 @@ class PacketDecoder:
     def first_tick(self) -> int | None:
         """The time that the first packet gives itself. Call it before `frames`."""
         self._peeked = list(itertools.islice(self._packets(), 1))
-        if not self._peeked or not self._peeked[0].size:
-            return None
-        if (self._kind, self._codec.name) == ("ogg", "flac"):
-            return flac_position(self._codec, self._peeked[0])
-        return self._peeked[0].pts
+        return self._peeked[0].pts if self._peeked else None
 
     def frames(self, *, jumped: bool) -> Iterator[list["AudioFrame"]]:
         """The frames of each packet."""
         import av
 
-        recount = jumped and (self._kind, self._codec.name) == ("ogg", "flac")
         try:
             for packet in itertools.chain([] if jumped else self._peeked, self._packets()):
-                if recount and packet.size:
-                    packet.pts = flac_position(self._codec, packet)
                 yield from self._decode_whole_frames(packet)
                 # In a transport stream, av also says this of every place where two were joined.
                 if packet.is_corrupt and self._kind != "mpegts":

@@ -290,10 +290,13 @@ def test_a_start_in_an_adpcm_wav_is_exact(files, read):
     np.testing.assert_array_equal(read(data, 1), read(data)[RATE:])
 
 
-@pytest.mark.parametrize(("name", "format"), [("a.wv", "wv"), ("a.oga", "ogg")])
-def test_a_start_in_a_piece_cut_from_a_lossless_file_is_exact(files, read, tmp_path, name, format):
-    command = [require("ffmpeg"), "-v", "error", "-i", "-", "-ss", "0.4", "-c", "copy"]
-    command += ["-page_duration", "100000", "-f", format, tmp_path / name]
+@pytest.mark.parametrize(
+    ("name", "cut"),
+    [("a.wv", "-i - -ss 0.4"), ("a.oga", "-i - -ss 0.4"), ("a.oga", "-itsoffset -0.6 -i -")],
+)
+def test_a_start_in_a_piece_cut_from_a_lossless_file_is_exact(files, read, tmp_path, name, cut):
+    command = [require("ffmpeg"), "-v", "error", *cut.split(), "-c", "copy"]
+    command += ["-page_duration", "100000", tmp_path / name]
     subprocess.run(command, input=files[name], check=True)
     data = (tmp_path / name).read_bytes()
     np.testing.assert_array_equal(read(data, 1), read(data)[RATE:])
