@@ -19,6 +19,7 @@ _MAX_NAME_BYTES = 256
 # RFC 9110, sections 5.1 and 5.5.
 _HEADER_NAME = re.compile(r"[-!#$%&'*+.^_`|~0-9A-Za-z]+")
 _HEADER_VALUE = re.compile(r"[^\x00-\x1f\x7f\ud800-\udfff]*")
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _FRAMING_HEADERS = ("content-length", "transfer-encoding", "connection", "icy-metaint")
 _RENDERER_HEADERS = {
     "Cache-Control": "no-cache",
@@ -48,6 +49,8 @@ class WebOptions:
             raise ValueError(f"content_length must be at least 1, not {self.content_length}")
         if self.token == "":
             raise ValueError("the token is empty")
+        if _SURROGATE.search(self.token or ""):
+            raise ValueError("the token is not UTF-8, so no address could hold it")
         for name, value in self.headers.items():
             if not _HEADER_NAME.fullmatch(name) or not _HEADER_VALUE.fullmatch(value or ""):
                 raise ValueError(f"{name!r}: {value!r} is not a valid header")
@@ -72,7 +75,7 @@ class WebOptions:
             offered.append(credentials.strip())
         elif scheme.lower() == "basic":
             offered.append(_basic_password(credentials))
-        expected = self.token.encode(errors="surrogateescape")
+        expected = self.token.encode()
         return any(
             hmac.compare_digest(each.encode(errors="surrogateescape"), expected) for each in offered
         )

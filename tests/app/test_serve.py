@@ -177,12 +177,23 @@ def test_a_missing_input_or_device_is_one_line_and_no_address(tmp_path, monkeypa
         (["a.flac", "--capture"], "not both"),
         (["--header", "oops"], "Name: value"),
         (["--icecast", "nowhere"], "scheme, host and mount"),
+        (["--token", "caf\udce9"], "not UTF-8"),
+        (["--in-port", ""], "--in-port"),
+        (["--device", ""], "device must be a name"),
+        # With a second fault, so that it never listens on every interface.
+        (["--host", "", "--bits", 8], "0.0.0.0"),
     ],
 )
 def test_bad_usage_exits_with_2(args, words):
     result = run_wavepipe("serve", *args)
     assert result.returncode == 2
     assert words in result.stderr
+
+
+def test_an_empty_token_in_the_environment_does_not_open_the_station(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAVEPIPE_TOKEN", "")
+    result = run_wavepipe("serve", tmp_path / "gone.flac", "--port", 0)
+    assert (result.returncode, "the token is empty" in result.stderr) == (2, True)
 
 
 async def test_the_example_serves_from_its_own_app(tmp_path):

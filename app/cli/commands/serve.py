@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -34,8 +35,11 @@ def _parse_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]
 @device_options
 @click.option("--in-port", "in_ports", multiple=True, metavar="NAME", help="A port to capture.")
 def _capture(config: Config, in_ports: tuple[str, ...]) -> wp.Graph:
-    source = DeviceSource(replace(config, in_ports=in_ports) if in_ports else config)
-    return source | wp.ElasticNode(latency_seconds=0)
+    try:
+        config = replace(config, in_ports=in_ports or config.in_ports)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="'--in-port'") from None
+    return DeviceSource(config) | wp.ElasticNode(latency_seconds=0)
 
 
 @click.command("serve", context_settings={"show_default": True})
@@ -95,9 +99,14 @@ def command(
     INPUT is a file, folder, playlist, URL or -. With none, it plays a demo tune.
     """
     device = {each.name: options.pop(each.name) for each in _capture.params if each.name}
-    capture = capture or any(device.values())
+    capture = capture or any(value not in (None, ()) for value in device.values())
     if capture and inputs:
         raise click.UsageError("give either INPUT or a device to capture, not both")
+    # A script's unset variable must not open the station to everyone.
+    if not host:
+        raise click.BadParameter("it is empty; 0.0.0.0 is every interface", param_hint="'--host'")
+    if options["token"] is None and os.environ.get("WAVEPIPE_TOKEN") == "":
+        raise click.UsageError("the token is empty; give WAVEPIPE_TOKEN a value, or unset it")
     notes = []
     if host in ("0.0.0.0", "::"):
         notes.append("Other machines can listen too, at this one's name or address.")
