@@ -61,7 +61,8 @@ class Schedule:
         self._source_format: AudioFormat | None = None
         self._latest_track = self._heard_track = TrackMetadata()
         self._unheard_tracks: deque[tuple[float, TrackMetadata]] = deque()
-        self._paused = self._flushed = self._ended = self._warned = False
+        self._paused = self._flushed = self._ended = False
+        self._warned_of: set[str] = set()
         self._last_tick = self._audio_ends = -math.inf
         self._dry_seconds = 0.0
 
@@ -130,8 +131,9 @@ class Schedule:
     def _note_format(self, source: AudioFormat) -> None:
         self._source_format = source
         self.format = self.format or self._choice.resolve(source)
-        if not self._warned and (options := self._choice.unasked_losses(source, self.format)):
-            self._warned = True
+        options = self._choice.unasked_losses(source, self.format)
+        if not self._warned_of.issuperset(options):
+            self._warned_of.update(options)
             message = "the stream began as %s, so %s is reduced to that; set %s to avoid it"
             _log.warning(message, self.format, source, " and ".join(options))
 

@@ -67,6 +67,14 @@ async def test_plain_flac_is_one_stream_in_one_format_whatever_the_tracks_are(ca
     assert "set rate and bits to avoid it" in caplog.text
 
 
+async def test_each_kind_of_reduction_is_warned_of_once(caplog):
+    floats, surround = np.zeros((100, 2), np.float32), np.zeros((100, 6), np.int16)
+    later = track("lossy", floats) + track("fast", noise(100), 96_000) + track("wide", surround)
+    await hear(track("cd", noise(100)) + 2 * later, wp.BroadcastSink())
+    advice = [record.getMessage().partition("; ")[2] for record in caplog.records]
+    assert advice == [f"set {option} to avoid it" for option in ("bits", "rate", "channels")]
+
+
 async def test_each_track_is_a_valid_ogg_link_cut_at_its_sample(tmp_path):
     parts = [noise(frames, frames) for frames in (30_000, 8192, 1, 20_000)]
     items = track("one", parts[0]) + track("unheard", parts[0][:0]) + track("two", parts[1])
