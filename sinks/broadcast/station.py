@@ -83,6 +83,8 @@ class StationServer:
                 access_log=None,
                 logger=_server_log,
                 handler_cancellation=True,
+                # No route reads a body, so none is worth unpacking.
+                auto_decompress=False,
                 # From aiohttp 3.14.4 on, this times a connection's first request too.
                 keepalive_timeout=self._request_timeout_seconds,
                 lingering_time=self._request_timeout_seconds,

@@ -1,5 +1,6 @@
 """Who may ask, and how much. Every request goes to the test's own console, on loopback."""
 
+import asyncio
 import json
 import re
 from contextlib import AsyncExitStack, suppress
@@ -76,6 +77,19 @@ async def test_a_body_is_bounded_whether_or_not_it_gives_its_length(api):
 
     for data in (body, pieces()):
         assert (await api.send("POST tape/tracks", data=data))[0] == 413
+
+
+async def test_a_client_that_leaves_within_its_body_is_not_logged(api, caplog):
+    reader, writer = await asyncio.open_connection("127.0.0.1", URL(api.url).port)
+    line = f"POST /api/stream/start?token={api.token} HTTP/1.1"
+    headers = ["Host: localhost", "Content-Length: 2", "Expect: 100-continue"]
+    writer.write("\r\n".join([line, *headers, "", ""]).encode())
+    await reader.readuntil(b"100 Continue")
+    writer.write_eof()
+    await reader.read()
+    writer.close()
+    assert (await api("GET stream"))["state"] == "stopped"
+    assert not caplog.records
 
 
 async def test_no_request_names_a_file(api, tmp_path):

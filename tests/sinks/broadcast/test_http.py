@@ -205,6 +205,15 @@ async def test_a_malformed_request_gets_400_and_logs_nothing(caplog):
     assert not caplog.records
 
 
+async def test_a_body_that_cannot_be_unpacked_is_ignored_and_logs_nothing(caplog):
+    async with station() as air:
+        # The line after the blank one is the body.
+        headers = ("Content-Encoding: gzip", "Content-Length: 12", "Connection: close", "")
+        async with air.get("/status.json", *headers, "not gzip") as response:
+            assert json.loads(await response.reader.read())["title"] == "one"
+    assert not caplog.records
+
+
 @pytest.mark.parametrize("path", ["/stream.flac", "/stream.wav", "/", "/status.json", "/metrics"])
 async def test_a_token_is_needed_everywhere_and_taken_in_three_ways(path):
     basic = base64.b64encode("anyone:sé same".encode()).decode()
