@@ -17,17 +17,19 @@ export function tapeView() {
   const bar = transport(line);
   const showTracks = keyedList(
     tracks,
-    ({ name }) => name,
-    ({ name }) => trackRow(name, line),
+    ({ key }) => key,
+    () => trackRow(line),
   );
   const problem = banner();
   const hint = h("small.path");
+  let keyed = [];
   let rows = [];
 
   const draw = whileShown(view, (tape, mixer) => {
     line.update(tape);
     bar.update(tape);
-    rows = showTracks(tape.tracks.map((track) => ({ ...track, tape, mixer })));
+    keyed = withKeys(tape.tracks, keyed);
+    rows = showTracks(keyed.map((track) => ({ ...track, tape, mixer })));
     const lines = [{ text: sentence(tape.problem ?? "") }];
     problem.set(tape.problem && { title: "The tape has a problem", lines });
     setText(hint, advice(tape));
@@ -45,6 +47,16 @@ export function tapeView() {
   const foot = h("div.row.foot", {}, newTrackForm(), hint);
   view.append(problem.element, bar.element, h("div.card.reel", {}, line.element, foot));
   return view;
+}
+
+/** A renamed track keeps its key, and so its row, with the focus or a click that is under way. */
+function withKeys(tracks, before) {
+  const isGone = (old) => tracks.every(({ name }) => name !== old.name);
+  return tracks.map((track, index) => {
+    const replaced = before.length === tracks.length && isGone(before[index]);
+    const old = before.find(({ name }) => name === track.name) ?? (replaced ? before[index] : null);
+    return { ...track, key: old?.key ?? Symbol() };
+  });
 }
 
 function advice({ tracks, ready, problem, folder, underrun_frames: late }) {

@@ -11,31 +11,38 @@ import { takeClip } from "./take.js";
 
 const HUES = [175, 255, 45, 320, 135, 215];
 
-export function trackRow(name, line) {
-  const path = `tape/tracks?name=${encodeURIComponent(name)}`;
-  const change = (key) => (value) => ask("PATCH", path, { [key]: value });
-  const button = (key, verb, text) =>
-    toggle(`button.${key}`, { "aria-label": `${verb} ${name}`, title: verb }, [text], change(key));
+export function trackRow(line) {
+  // The name that the console knows the track by, which its labels follow a moment later.
+  let [name, labelled] = [null, null];
+  let renaming = null;
+  const path = () => `tape/tracks?name=${encodeURIComponent(name)}`;
+  const change = (key) => async (value) => {
+    await renaming;
+    return ask("PATCH", path(), { [key]: value });
+  };
+  const rename = async (text) => {
+    if (await change("name")(text)) name = text;
+  };
+  const button = (key, verb, text) => toggle(`button.${key}`, { title: verb }, [text], change(key));
 
-  const title = h("input.title", { type: "text", "aria-label": `Name of ${name}`, maxlength: 200 });
-  const naming = bind((text) => (title.value = text), change("name"));
-  naming.set(name);
+  const title = h("input.title", { type: "text", maxlength: 200 });
+  const naming = bind(
+    (text) => (title.value = text),
+    (text) => (renaming = rename(text)),
+  );
   title.onchange = () => naming.change(title.value);
   const arm = button("armed", "Arm", "R");
   const mute = button("mute", "Mute", "M");
   const solo = button("solo", "Solo", "S");
-  const gain = fader(`${name} gain`, change("gain_db"));
-  const pan = panner(`${name} pan`, change("pan"));
-  const input = menu(`${name} input`, change("inputs"), inputName);
-  const output = menu(
-    `${name} output`,
-    change("output"),
-    (pair) => `Out ${2 * pair + 1}–${2 * pair + 2}`,
-  );
-  const level = meter(`${name} level`, "upright");
-  const remove = iconButton("close", `Remove ${name}`, async () => {
-    const detail = "The files of its takes stay in the project’s folder.";
-    if (await confirmed(`Remove ${name}?`, detail, "Remove")) ask("DELETE", path);
+  const gain = fader(null, change("gain_db"));
+  const pan = panner(null, change("pan"));
+  const input = menu(null, change("inputs"), inputName);
+  const output = menu(null, change("output"), (pair) => `Out ${2 * pair + 1}–${2 * pair + 2}`);
+  const level = meter(null, "upright");
+  const remove = iconButton("close", null, async () => {
+    await renaming;
+    const [detail, asked] = ["The files of its takes stay in the project’s folder.", path()];
+    if (await confirmed(`Remove ${name}?`, detail, "Remove")) ask("DELETE", asked);
   });
 
   const lane = h("div.lane");
@@ -52,10 +59,23 @@ export function trackRow(name, line) {
     h("div.row", {}, input.element, output.element, pan.element),
     level.element,
   );
-  const element = h("div.track", { role: "group", "aria-label": name }, head, lane);
+  const element = h("div.track", { role: "group" }, head, lane);
+
+  function label(text) {
+    name = labelled = text;
+    naming.set(name);
+    element.ariaLabel = name;
+    title.ariaLabel = `Name of ${name}`;
+    remove.ariaLabel = remove.title = `Remove ${name}`;
+    for (const { element: each } of [arm, mute, solo]) each.ariaLabel = `${each.title} ${name}`;
+    for (const [key, control] of Object.entries({ gain, pan, input, output, level })) {
+      control.element.ariaLabel = `${name} ${key}`;
+    }
+  }
 
   function update({ tape, mixer, ...track }, index) {
     const soloed = tape.tracks.some((each) => each.solo);
+    if (track.name !== labelled) label(track.name);
     element.style.setProperty("--hue", HUES[index % HUES.length]);
     element.classList.toggle("silent", track.mute || (soloed && !track.solo));
     arm.set(track.state !== "cold");

@@ -133,6 +133,30 @@ async def test_a_pointer_plays_keys_and_edits_the_tape(api, page):
     await api.until("tape", lambda tape: tape["frames"] == 0)
 
 
+async def test_a_renamed_track_keeps_the_focus_and_the_click_that_ended_the_typing(api, page):
+    await page.goto(f"{api.url}#tape")
+    await page.get_by_label("Name of bass").fill("cello")
+    await page.keyboard.press("Enter")
+    await expect(page.get_by_label("Name of cello")).to_be_focused()
+
+    await page.get_by_label("Name of cello").fill("viola")
+    await page.get_by_role("button", name="Mute cello").click()
+    await api.until("tape", lambda tape: tape["tracks"][1]["mute"])
+
+    await page.get_by_label("Name of viola").fill("harp")
+    await page.get_by_role("button", name="Solo viola").hover()
+    await page.mouse.down()
+    await expect(page.get_by_role("group", name="harp")).to_be_visible()
+    await page.mouse.up()
+    await api.until("tape", lambda tape: tape["tracks"][1]["solo"])
+    assert "viola" not in await page.get_by_role("tabpanel").aria_snapshot()
+
+    await api("PATCH tape/tracks?name=harp", {"name": "bass"})
+    await page.get_by_role("button", name="Mute bass").click()
+    await api.until("tape", lambda tape: not tape["tracks"][1]["mute"])
+    await expect(page.locator(".toast")).to_be_empty()
+
+
 async def test_every_view_is_labelled_legible_and_fits_a_phone(api, page):
     await api("POST stream/start")
     await api("PATCH mixer/tone", {"on": True})
