@@ -127,15 +127,14 @@ def _verdict(nodes: list[dict[str, Any]], edges: list[dict[str, Any]]) -> dict[s
     ) -> dict[str, Any]:
         return {"kind": kind, "node": node and node["name"], "speed": speed}
 
-    if failed := next((node for node in nodes if node["state"] == "failed"), None):
+    running = [node for node in nodes if node["state"] == "running"]
+    failed = next((node for node in nodes if node["state"] == "failed"), None)
+    # The rest of a graph goes on without an optional branch, and may still be held back.
+    if failed and not running:
         return verdict("failed", failed)
     if all(node["state"] == "finished" for node in nodes):
         return verdict("finished")
-    ready = [
-        node
-        for node in nodes
-        if node["state"] == "running" and node["window_seconds"] >= _SHORTEST_WINDOW_SECONDS
-    ]
+    ready = [node for node in running if node["window_seconds"] >= _SHORTEST_WINDOW_SECONDS]
     if not ready:
         return verdict("measuring")
 

@@ -21,7 +21,7 @@ export function nodeCard({ name }) {
 
   function update(node, blame) {
     const counters = Object.entries(node.counters);
-    setAttribute(element, "data-blame", blame?.tone);
+    setAttribute(element, "data-blame", node.state === "failed" ? "bad" : blame?.tone);
     setText(flag, blame?.flag ?? (node.state === "running" ? "" : node.state));
     Object.keys(SHARES).forEach((key, at) =>
       bars[at].style.setProperty("flex-grow", node.shares[key]),

@@ -61,8 +61,12 @@ function drawing() {
       }),
     );
     const losing = graph.losing.length ? ` Audio is lost at ${graph.losing.join(", ")}.` : "";
-    setAttribute(verdict, "data-tone", losing ? "bad" : blame.tone);
-    setText(words, blame.text + losing);
+    const failures = graph.nodes
+      .filter(({ name, state }) => state === "failed" && name !== graph.verdict.node)
+      .map(({ name }) => ` ${name} failed.`)
+      .join("");
+    setAttribute(verdict, "data-tone", losing || failures ? "bad" : blame.tone);
+    setText(words, blame.text + losing + failures);
     elements = new Map(showCells(cells).map(({ element }, index) => [cells[index], element]));
     [stages, wires] = [(arranged.layers.length + 1) / 2, arranged.wires];
   }

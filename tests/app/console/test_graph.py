@@ -29,6 +29,7 @@ class Chain:
     def __init__(self):
         self.now, self.frames = 0.0, 0
         self.times = {name: [0.0, 0.0, 0.0] for name in "abc"}
+        self.states = dict.fromkeys("abc", "running")
         self.report = GraphReport(self, lambda: self.now)
 
     def run(self, seconds, busy, speed, watched=True):
@@ -42,7 +43,10 @@ class Chain:
 
     def stats(self):
         counters = {"underruns": 2, "overruns": 0, "ratio": math.nan}
-        nodes = {n: NodeStats(n, "running", self.frames, *self.times[n], counters) for n in "abc"}
+        nodes = {
+            name: NodeStats(name, state, self.frames, *self.times[name], counters)
+            for name, state in self.states.items()
+        }
         edges = [
             EdgeStats(*ends, FORMAT, 16 * (ends[1] <= self.busy), 16, 16, 0)
             for ends in ("ab", "bc")
@@ -83,6 +87,14 @@ def test_a_page_that_opens_late_soon_sees_the_present():
     assert chain.run(3, "b", 0)["verdict"] == {"kind": "stuck", "node": "b", "speed": 0}
 
 
+def test_a_failure_is_the_verdict_only_once_nothing_runs():
+    chain = Chain()
+    chain.states["c"] = "failed"
+    assert chain.run(7, "b", 0.5)["verdict"] == {"kind": "slow", "node": "b", "speed": 0.5}
+    chain.states |= {"a": "finished", "b": "finished"}
+    assert chain.run(1, "b", 0)["verdict"] == {"kind": "failed", "node": "c", "speed": None}
+
+
 def test_it_measures_first_and_picks_out_losses():
     report = Chain().run(1, "a", 1)
     assert report["verdict"]["kind"] == "measuring"
@@ -96,12 +108,17 @@ def slow(samples):
     return samples
 
 
+def broken(samples):
+    raise RuntimeError("broken")
+
+
 async def test_the_page_shows_where_a_pipeline_is_held_up(tmp_path):
     source, mixer = wp.ToneSource().named("tone"), wp.MixerNode().named("mixer")
     heavy = wp.Branch(wp.MapNode(slow, threaded=True).named(MARKUP), capacity=2)
     lossy = wp.MapNode(slow, threaded=True).named("lossy") | wp.AudioSink()
     graph = source | [heavy | mixer, wp.Branch(lossy, capacity=1, overflow="drop_oldest")]
     source | mixer | wp.AudioSink().named("memory")
+    source | wp.Branch(wp.MapNode(broken).named("extra") | wp.AudioSink(), optional=True)
     async with open_page() as page:
         async with graph.start() as handle, wp.GraphView(handle, title=MARKUP) as view:
             await page.goto(view.url)
@@ -110,17 +127,19 @@ async def test_the_page_shows_where_a_pipeline_is_held_up(tmp_path):
             queue = page.get_by_role("meter", name=f"Queue from tone to {MARKUP}")
             await expect(queue).to_have_attribute("aria-valuenow", "2")
             await expect(queue.locator("..")).to_contain_text(str(FORMAT))
-            await expect(page.locator(".verdict")).to_contain_text("Audio is lost at lossy")
+            await expect(page.locator(".verdict")).to_contain_text(
+                "Audio is lost at lossy. extra failed"
+            )
             await expect(page.get_by_text("frames dropped")).to_be_visible()
             await expect(page.locator("header p")).to_have_text(MARKUP)
             await expect(page).to_have_title(f"{MARKUP} · wavepipe")
-            await expect(page.locator(".node")).to_have_count(6)
+            await expect(page.locator(".node")).to_have_count(8)
 
             await handle.connect(mixer, wp.AudioSink().named("late"))
             await expect(page.get_by_role("group", name="late")).to_be_visible()
             places = "all => all.map((each) => `${each.offsetLeft} ${each.offsetTop}`)"
             boxes = await page.locator(".node, .queue").evaluate_all(places)
-            assert len(set(boxes)) == len(boxes) == 14
+            assert len(set(boxes)) == len(boxes) == 18
         await expect(page.get_by_text("Lost contact with the program")).to_be_visible()
 
 
