@@ -112,7 +112,7 @@ def api_endpoints(studio: Studio, routes: Routes, feed: Feed) -> list[web.RouteD
     add("POST levels/reset", clear_clips)
     add("POST midi", play_midi, {"midi": list}, "midi")
     add("POST tape/play", lambda *_: tape.machine.play())
-    add("POST tape/record", lambda *_: tape.machine.record())
+    add("POST tape/record", lambda *_: tape.record())
     add("POST tape/stop", lambda *_: tape.machine.stop())
     add("POST tape/locate", lambda _, b: tape.machine.locate(b["frame"]), {"frame": int}, "frame")
     add("POST tape/loop", loop, {"frames": list | None}, "frames")

@@ -68,6 +68,9 @@ def describe_trouble(config: Config, audio: Mapping[str, AudioBackendInfo]) -> A
             return None
         problem, remedy = f"{config.device} is not there", "Plug it in, or choose another device."
         return [{"backend": backend.name, "problem": problem, "remedy": remedy, "command": None}]
+    if config.backend and not backend:
+        problem, remedy = "there is no such backend here", "Choose one in the settings."
+        return [{"backend": config.backend, "problem": problem, "remedy": remedy, "command": None}]
     failing = [backend] if backend else [each for each in audio.values() if each.name != "null"]
     return [_cause(each) for each in failing]
 

@@ -94,6 +94,14 @@ class Tape:
         with self._disarmed(self._track(name).name):
             await self.project.remove_track(name)
 
+    async def record(self) -> None:
+        """The settings may have lost an input since its track was armed."""
+        machine = self.machine
+        for track in self.project.tracks:
+            if machine.track_state(track.name) != "cold":
+                _check_inputs(track, len(machine.stream.stream_info.in_ports))
+        await machine.record()
+
     def project_with(self, take_id: int) -> TapeProject:
         if all(take.id != take_id for track in self._tracks() for take in track.takes):
             raise Refusal(404, f"no take {take_id}")

@@ -87,6 +87,11 @@ async def test_a_refused_change_of_a_track_changes_none_of_it(api):
     await refused(f"{voice}&mute=true", None, 400, "it takes name")
     await refused("PATCH tape/tracks?name=vioce", {"mute": True}, 404, "found: voice, far")
 
+    await api(voice, {"inputs": [1]})
+    await api("PATCH settings", {"in_ports": ["in_1"]})
+    await refused("POST tape/record", None, 409, "In 2, but the settings have 1 input")
+    await api(voice, {"inputs": [0]})
+
     await api("POST tape/record")
     await api.until("tape", lambda tape: tape["frames"] and tape["tracks"][0]["state"] != "hot")
     await refused(voice, {"gain_db": -9, "armed": False}, 409, "recording")
@@ -163,6 +168,13 @@ async def test_a_device_that_is_away_is_named_and_stays_chosen(tmp_path):
         settings = await api("GET settings")
     assert settings["trouble"][0]["problem"] == "Scarlett is not there"
     assert settings["config"]["device"] == "Scarlett"
+
+
+async def test_an_unknown_backend_is_named_and_the_others_are_not_blamed(tmp_path):
+    async with console_here(tmp_path, Config(backend="jakc")) as api:
+        (trouble,) = (await api("GET settings"))["trouble"]
+        assert (trouble["backend"], trouble["problem"]) == ("jakc", "there is no such backend here")
+        assert (await api("PATCH settings", {"backend": "null"}))["trouble"] is None
 
 
 async def test_a_damaged_project_is_named_and_left_alone(tmp_path):
