@@ -34,8 +34,6 @@ async def read_body(request: web.Request, fields: Fields, *required: str) -> dic
             data = await request.read()
     except TimeoutError:
         raise Refusal(408, "the body did not arrive in time") from None
-    except ConnectionError:
-        raise Refusal(400, "the body was cut short") from None
     return check_fields(parse(data or b"{}"), fields, *required)
 
 

@@ -86,6 +86,9 @@ def _gate(host: str, token: str, feed: Feed) -> Middleware:
             response = await handler(request)
         except (Refusal, web.HTTPError, ValueError, AudioError) as error:
             response = _failure(error)
+        except ConnectionError:
+            # The client has left, within its body or a socket's handshake. That is no fault.
+            response = _failure(Refusal(400, "the request was cut short"))
         if request.method not in ("GET", "HEAD") and response.status not in (401, 403):
             feed.refresh()
         if not response.prepared:

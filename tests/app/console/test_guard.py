@@ -3,6 +3,8 @@
 import asyncio
 import json
 import re
+import socket
+import struct
 from contextlib import AsyncExitStack, suppress
 
 import aiohttp
@@ -89,6 +91,18 @@ async def test_a_client_that_leaves_within_its_body_is_not_logged(api, caplog):
     await reader.read()
     writer.close()
     assert (await api("GET stream"))["state"] == "stopped"
+    assert not caplog.records
+
+
+async def test_a_page_that_leaves_while_its_socket_opens_is_not_logged(api, caplog):
+    lines = [f"GET /api/socket?token={api.token} HTTP/1.1", "Host: localhost"]
+    lines += ["Connection: Upgrade", "Upgrade: websocket", "Sec-WebSocket-Version: 13"]
+    lines += [f"Sec-WebSocket-Key: {'A' * 22}==", "", ""]
+    # The console shares this loop, so the reset has come before it reads the request.
+    with socket.create_connection(("127.0.0.1", URL(api.url).port)) as page:
+        page.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        page.sendall("\r\n".join(lines).encode())
+    await api.until("stream", lambda stream: True)
     assert not caplog.records
 
 
