@@ -37,8 +37,13 @@ def frame_header(format: AudioFormat, frames: int, number: int, channel_code: in
     """The header of the `number`th frame of a stream whose blocks have one size."""
     if format.rate in _RATES:
         rate_code, rate = _RATES.index(format.rate) + 1, b""
+    elif format.rate < 1 << 16:
+        rate_code, rate = 13, format.rate.to_bytes(2)
+    elif format.rate < 655_350 and not format.rate % 10:
+        # As FFmpeg's encoder does. Its parser drops frames where only some state the rate.
+        rate_code, rate = 14, (format.rate // 10).to_bytes(2)
     else:
-        rate_code, rate = (13, format.rate.to_bytes(2)) if format.rate < 1 << 16 else (0, b"")
+        rate_code, rate = 0, b""
     codes = [
         0xFF,
         0xF8,
