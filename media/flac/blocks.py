@@ -63,7 +63,7 @@ class BlockCoder:
             frame = av.AudioFrame(context.format.name, context.layout.name, len(samples))
             frame.sample_rate = format.rate
             # av wants integers left-justified. Unlike av's own copy, numpy's lets go of the GIL.
-            plane = np.frombuffer(frame.planes[0], samples.dtype).reshape(samples.shape)
+            plane = np.ndarray(samples.shape, samples.dtype, memoryview(frame.planes[0]))
             np.left_shift(samples, 8 * samples.itemsize - format.bits, out=plane)
             packets = context.encode(frame)
             if len(samples) % self._block_frames:
