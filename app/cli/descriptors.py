@@ -22,7 +22,7 @@ def make_room_for(listeners: int) -> int:
     useful = 2 * listeners + _SPARE
     for limit in (_MACOS_OPEN_MAX, hard, useful):
         if soft < limit <= useful:
-            with suppress(ValueError, OSError):
+            with suppress(ValueError, OverflowError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
                 soft = limit
     return min(listeners, max(1, soft - _SPARE))
