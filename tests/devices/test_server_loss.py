@@ -39,12 +39,13 @@ def record_until_killed(server, path, *options):
             server.kill()
             killed = time.monotonic()
             (line,) = recorder.communicate(timeout=30)[1].splitlines()
+            seconds = time.monotonic() - killed
         finally:
             recorder.kill()
     assert recorder.returncode == 1
     assert f"the take so far is in {path}" in line
     assert_valid_flac(path)
-    return time.monotonic() - killed
+    return seconds
 
 
 def test_jack_killed_while_recording_gives_one_line_and_a_whole_take(tmp_path):
