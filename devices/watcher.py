@@ -1,6 +1,7 @@
 """Snapshots that stay current, and the events between them."""
 
 import asyncio
+import threading
 import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import suppress
@@ -11,6 +12,7 @@ from wavepipe.pipeline.waiting import Signal, outlast
 from wavepipe.pipeline.worker import Worker
 
 from .backends import audio_backends, midi_backends
+from .backends.abandoning import abandoned_at
 from .backends.base import Listener
 from .enumeration import find_backend
 from .errors import DeviceError
@@ -124,15 +126,21 @@ class DeviceWatcher:
         await self._changed.wait()
 
     async def _watch(self, lookout: "_Lookout") -> None:
-        worker = Worker()
+        worker, unwanted = Worker(), threading.Event()
+
+        def check() -> AudioBackendInfo:
+            with abandoned_at(unwanted):
+                return lookout.check()
+
         try:
             while True:
-                info = await worker.submit(lookout.check)
+                info = await worker.submit(check)
                 if info is not self._audio.get(info.name):
                     self._audio[info.name] = info
                     self._announce()
                 await asyncio.sleep(_TICK_SECONDS)
         finally:
+            unwanted.set()
             await worker.submit(lookout.close)
             await worker.close()
 

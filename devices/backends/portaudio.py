@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from .. import _core
@@ -14,6 +15,7 @@ from ..errors import DeviceError, NoDeviceError
 from ..model import AsioDeviceInfo, AudioBackendInfo, AudioDeviceInfo, BufferSizeRange
 from ..plan import Plan
 from . import library, portaudio_scan
+from .abandoning import check_wanted
 from .base import (
     COMMON_RATES,
     Backend,
@@ -116,17 +118,9 @@ class PortAudioBackend(Backend):
             return portaudio_scan.scan(host_api, list(COMMON_RATES))
         command = [sys.executable, "-P", portaudio_scan.__file__, host_api, *map(str, COMMON_RATES)]
         try:
-            result = subprocess.run(
-                command,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                env=os.environ | ({"SD_ENABLE_ASIO": "1"} if self.name == "asio" else {}),
-                timeout=_SCAN_SECONDS,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                check=True,
-            )
-            return dict(json.loads(result.stdout.splitlines()[-1]))
-        except (OSError, subprocess.SubprocessError, ValueError, IndexError):
+            output = _output_of(command, {"SD_ENABLE_ASIO": "1"} if self.name == "asio" else {})
+            return dict(json.loads(output.splitlines()[-1]))
+        except (OSError, ValueError, IndexError):
             return {"problem": "PortAudio failed while it listed the devices"}
 
     def _device(self, name: str, source: dict[str, Any], sink: dict[str, Any]) -> AudioDeviceInfo:
@@ -153,6 +147,28 @@ class PortAudioBackend(Backend):
             default_output_layout=stereo_layout(outputs),
             asio=asio,
         )
+
+
+def _output_of(command: list[str], variables: dict[str, str]) -> bytes:
+    """What it prints, or nothing if it fails or takes too long."""
+    deadline = time.monotonic() + _SCAN_SECONDS
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | variables,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    ) as process:
+        try:
+            while time.monotonic() < deadline:
+                check_wanted()
+                with suppress(subprocess.TimeoutExpired):
+                    output, _ = process.communicate(timeout=0.1)
+                    return b"" if process.returncode else output
+        finally:
+            process.kill()
+    return b""
 
 
 def _defaults(entries: list[dict[str, Any]]) -> list[dict[str, Any] | None]:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import signal
 import subprocess
+import threading
 
 import pytest
 
@@ -12,6 +13,7 @@ from support.leaks import no_leaks
 from support.pipewire import pipewire_server
 from support.programs import WAVEPIPE, run_wavepipe
 from wavepipe.devices import DeviceError, DeviceWatcher, NoDeviceError, enumerate_audio_backend
+from wavepipe.devices.backends import portaudio, pulse_client
 
 
 @pytest.fixture(scope="module")
@@ -104,3 +106,24 @@ def test_misuse_is_named():
         DeviceWatcher(["oss"])
     with pytest.raises(DeviceError, match="async with"):
         aiter(DeviceWatcher(["null"]))
+
+
+@pytest.mark.parametrize(("backend", "module"), [("pipewire", pulse_client), ("alsa", portaudio)])
+async def test_a_watcher_that_is_cancelled_does_not_wait_for_a_frozen_server(
+    pipewire, monkeypatch, backend, module
+):
+    waiting, check_wanted = threading.Event(), module.check_wanted
+    monkeypatch.setattr(module, "check_wanted", lambda: waiting.set() or check_wanted())
+    monkeypatch.setattr(pulse_client, "_CONNECT_SECONDS", 3600)
+    monkeypatch.setattr(portaudio, "_SCAN_SECONDS", 3600)
+    pipewire.processes["pipewire-pulse"].send_signal(signal.SIGSTOP)
+    try:
+        entering = asyncio.create_task(DeviceWatcher([backend]).__aenter__())
+        while not waiting.is_set():
+            await asyncio.sleep(0.01)
+        entering.cancel()
+        await asyncio.wait([entering], timeout=30)
+        assert entering.cancelled()
+    finally:
+        pipewire.processes["pipewire-pulse"].send_signal(signal.SIGCONT)
+    assert enumerate_audio_backend(backend).running
