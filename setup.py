@@ -14,6 +14,7 @@ C_FOLDERS = {
     "wavepipe.media.flac._coder": "media/flac/coder",
     "wavepipe.nodes.effects._kernels": "nodes/effects/kernels",
     "wavepipe.nodes.synth._kernels": "nodes/synth/kernels",
+    "wavepipe.sinks.broadcast.engine._sender": "sinks/broadcast/engine/sender",
 }
 
 MSVC_FLAGS = ["/std:c11", "/experimental:c11atomics", "/O2"]

@@ -25,24 +25,24 @@ def title_block(title: str) -> bytes:
 class IcyInterleaver:
     """Puts a metadata block after every `interval_bytes` of one listener's stream."""
 
-    __slots__ = ("_announced", "_interval_bytes", "_until_block")
+    __slots__ = ("_interval_bytes", "announced", "until_block_bytes")
 
     def __init__(self, interval_bytes: int = INTERVAL_BYTES) -> None:
-        self._interval_bytes = self._until_block = interval_bytes
-        self._announced = ""
+        self._interval_bytes = self.until_block_bytes = interval_bytes
+        self.announced = ""
 
     def weave(self, data: bytes, title: str) -> list[bytes | memoryview]:
         """`data`, which belongs to `title`, with the blocks that fall within it. None is copied."""
-        start, stop, size = 0, self._until_block, len(data)
+        start, stop, size = 0, self.until_block_bytes, len(data)
         if size < stop:
-            self._until_block -= size
+            self.until_block_bytes -= size
             return [data]
-        block = _NO_CHANGE if title == self._announced else title_block(title)
+        block = _NO_CHANGE if title == self.announced else title_block(title)
         view = memoryview(data)
         pieces: list[bytes | memoryview] = []
         while stop <= size:
             pieces += view[start:stop], block
             start, stop, block = stop, stop + self._interval_bytes, _NO_CHANGE
         pieces.append(view[start:])
-        self._announced, self._until_block = title, stop - size
+        self.announced, self.until_block_bytes = title, stop - size
         return pieces

@@ -58,9 +58,8 @@ class Builds:
         strict = [*self.flags, "-Wall", "-Wextra", "-Wvla", "-pedantic", "-Werror"]
         strict += ["-c", "-o", folder / "o"]
         mingw = require("x86_64-w64-mingw32-gcc", "gcc-mingw-w64-x86-64-win32")
-        lines = [
-            f"#include <{name}.h>" for name in ("math", "stddef", "stdint", "stdlib", "string")
-        ]
+        headers = ("math", "stddef", "stdint", "stdlib", "string", "sys/socket", "sys/uio")
+        lines = [f"#include <{name}.h>" for name in headers]
         lines += ["#undef __GNUC__", "#define __attribute__ not in C11"]
         for source in self.sources:
             output_of(mingw, *strict, "-O1", source)

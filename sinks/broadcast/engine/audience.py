@@ -12,13 +12,11 @@ from wavepipe.pipeline import AudioError, FormatError
 from wavepipe.pipeline.concurrency.waiting import Signal
 
 from .block import Block
+from .fanout import Fanout
 from .listener import Listener
 from .stream import Stream
 
 _log = logging.getLogger("wavepipe")
-
-# The loop gets a turn after this many, so that a large audience does not hold it up.
-_LISTENERS_PER_TURN = 250
 
 
 class ListenerRefusedError(AudioError):
@@ -37,7 +35,7 @@ class Limits:
 class _Feed:
     """The listeners to one stream, and the burst for the next to join."""
 
-    listeners: dict[Listener, None] = field(default_factory=dict)
+    listeners: Fanout
     recent: deque[Block] = field(default_factory=deque)
     recent_seconds: float = 0.0
 
@@ -58,7 +56,7 @@ class Audience:
         self.ended = False
         self.by_stream: Counter[str] = Counter()
         self.peak = self.joined = self.dropped = self.refused = self.sent_bytes = 0
-        self.backlog_seconds = self.peak_backlog_seconds = 0.0
+        self.backlog_seconds = self.peak_backlog_seconds = self._worst_seconds = 0.0
         self._max_behind_seconds = limits.backlog_seconds + limits.burst_seconds + lead_seconds
         self._on_new_stream = on_new_stream
         self._feeds: dict[Stream, _Feed] = {}
@@ -83,10 +81,10 @@ class Audience:
         if counted:
             self.take_slot(listener, stream.format.name, address)
         if stream not in self._feeds:
-            self._feeds[stream] = _Feed()
+            self._feeds[stream] = _Feed(Fanout(self._count_sent, self._check))
             self._on_new_stream()
         feed = self._feeds[stream]
-        feed.listeners[listener] = None
+        feed.listeners.add(listener)
         for block in feed.recent:
             listener.offer(block)
         return listener
@@ -94,7 +92,7 @@ class Audience:
     def leave(self, listener: Listener) -> None:
         listener.end(discard=True)
         if listener.stream in self._feeds:
-            self._feeds[listener.stream].listeners.pop(listener, None)
+            self._feeds[listener.stream].listeners.remove(listener)
         self.free_slot(listener)
         self._left.notify()
 
@@ -128,7 +126,7 @@ class Audience:
         return frozenset(self._feeds)
 
     async def deliver(self, blocks: Mapping[Stream, list[Block] | FormatError]) -> None:
-        worst_seconds = 0.0
+        self._worst_seconds = 0.0
         for stream, fresh in blocks.items():
             if isinstance(fresh, FormatError):
                 self._fail(stream, fresh)
@@ -136,20 +134,15 @@ class Audience:
             feed = self._feeds[stream]
             # Whoever joins during the turns below finds these blocks in the burst.
             feed.remember(fresh, self.limits.burst_seconds)
-            for number, listener in enumerate(list(feed.listeners), 1):
-                for block in fresh:
-                    listener.offer(block)
-                if listener.backlog_seconds:
-                    worst_seconds = max(worst_seconds, listener.backlog_seconds)
-                    self._check(listener)
-                if not number % _LISTENERS_PER_TURN:
-                    await asyncio.sleep(0)
-        self.backlog_seconds = worst_seconds
-        self.peak_backlog_seconds = max(self.peak_backlog_seconds, worst_seconds)
+            await feed.listeners.send(fresh)
+        self.backlog_seconds = self._worst_seconds
+        self.peak_backlog_seconds = max(self.peak_backlog_seconds, self._worst_seconds)
 
     async def close(self, patience_seconds: float) -> None:
         """End every stream. Connections get this long to take their backlog, and are then cut."""
         self.ended = True
+        for feed in self._feeds.values():
+            feed.listeners.disband()
         listeners = [each for feed in self._feeds.values() for each in feed.listeners]
         connections = [each for each in listeners if each.on_cut_off is not None]
         for listener in listeners:
@@ -173,7 +166,11 @@ class Audience:
             listener.cut()
             self.leave(listener)
 
+    def _count_sent(self, count: int) -> None:
+        self.sent_bytes += count
+
     def _check(self, listener: Listener) -> None:
+        self._worst_seconds = max(self._worst_seconds, listener.backlog_seconds)
         if listener.closed:
             self.leave(listener)
         elif listener.backlog_seconds > self._max_behind_seconds:

@@ -21,6 +21,9 @@ class Block:
     seconds: float
     title: str
 
+    def goes_on_from(self, other: "Block | None") -> bool:
+        return other is not None and self.header is other.header and self.title == other.title
+
     @cached_property
     def chunked(self) -> bytes:
         return http_chunk(self.data)

@@ -2,11 +2,25 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from wavepipe.pipeline import FormatError
 
 from .block import Block
+from .body import Body
 from .stream import Stream
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A plain socket, which may be written to past its transport while that is open and empty."""
+
+    descriptor: int
+    body: Body
+    is_closing: Callable[[], bool]
+    buffered_bytes: Callable[[], int]
+    send_rest: Callable[[Block, int], object]
+    """Gives the transport a block, less the bytes of it that have been sent."""
 
 
 class Listener:
@@ -14,7 +28,7 @@ class Listener:
 
     __slots__ = (
         *("_backlog", "_waiter", "backlog_seconds", "closed", "cut_off", "ended", "fault"),
-        *("on_cut_off", "send_now", "stream"),
+        *("line", "on_cut_off", "send_now", "stream"),
     )
 
     def __init__(self, stream: Stream) -> None:
@@ -31,6 +45,7 @@ class Listener:
         self.on_cut_off: Callable[[], None] | None = None
         self.send_now: Callable[[Block], bool] | None = None
         """Sends a block if it can at once, which spares the reader's task a wake-up."""
+        self.line: Line | None = None
         self._backlog: list[Block] = []
         self._waiter: asyncio.Future[None] | None = None
 

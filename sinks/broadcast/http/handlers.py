@@ -9,7 +9,7 @@ from aiohttp import HttpVersion11, web
 from wavepipe.media.encoding.format import Format
 
 from ..engine.audience import ListenerRefusedError
-from .body import Body
+from ..engine.body import Body
 from .connection import pour
 from .web_options import FRAMINGS, Framing, WebOptions, query_value
 

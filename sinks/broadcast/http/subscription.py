@@ -6,8 +6,8 @@ from typing import Self
 from wavepipe.pipeline import AudioIOError, FormatError
 
 from ..engine.audience import Audience
+from ..engine.body import Body
 from ..engine.stream import Stream
-from .body import Body
 
 
 class Subscription:

@@ -8,7 +8,7 @@ from wavepipe.pipeline import AudioIOError, Clock
 from wavepipe.pipeline.concurrency.waiting import Signal
 
 from ..engine.block import Block
-from ..http.body import Body
+from ..engine.body import Body
 from .login import Mount, send_title
 
 _log = logging.getLogger("wavepipe")

@@ -12,16 +12,19 @@ from aiohttp import web
 
 import wavepipe as wp
 from support.listening import collect, decode, eventually, noise, request
+from wavepipe.sinks.broadcast.http import connection
 from wavepipe.testing import FakeClock
 
 RATE = 48_000
 SAMPLES = noise(14 * RATE)
 
 
-@pytest.fixture(params=["tcp", "tls"])
-def tls(request, pem):
+@pytest.fixture(params=["tcp", "tcp from Python alone", "tls"])
+def tls(request, pem, monkeypatch):
     """The server's context and the client's."""
-    if request.param == "tcp":
+    if request.param == "tcp from Python alone":
+        monkeypatch.setattr(connection, "CAN_GROUP", False)
+    if request.param != "tls":
         return None, None
     server = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     server.load_cert_chain(pem)
