@@ -1,11 +1,12 @@
 """Slows down whoever guesses at a password. No I/O."""
 
 import hmac
-import ipaddress
 import math
 import time
 from collections import deque
 from collections.abc import Callable
+
+from wavepipe.media.clients import household
 
 _MAX_ADDRESSES = 10_000
 
@@ -41,7 +42,7 @@ class PasswordGuard:
 
     def wait_seconds(self, address: str | None) -> int:
         """For how much longer `address` is shut out. It is 0 if it is not."""
-        failures = self._failures.get(_network(address), ())
+        failures = self._failures.get(household(address or ""), ())
         if len(failures) < self._attempts:
             return 0
         return max(0, math.ceil(min(failures) + self._seconds - self._now()))
@@ -52,7 +53,7 @@ class PasswordGuard:
             return False
         if hmac.compare_digest(_to_bytes(offered), self._secret):
             return True
-        network = _network(address)
+        network = household(address or "")
         failures = self._failures.pop(network, deque(maxlen=self._attempts))
         failures.append(self._now())
         self._failures[network] = failures
@@ -63,11 +64,3 @@ class PasswordGuard:
 
 def _to_bytes(text: str) -> bytes:
     return text.encode(errors="surrogatepass")
-
-
-def _network(address: str | None) -> str:
-    try:
-        found = ipaddress.IPv6Address((address or "").partition("%")[0])
-    except ValueError:
-        return address or ""
-    return str(found.ipv4_mapped or ipaddress.IPv6Network((found, 64), strict=False))

@@ -3,13 +3,13 @@
 It is nearly HTTP, but a body may have neither a length nor chunks, so HTTP libraries refuse it.
 """
 
-import base64
 import re
 from contextlib import suppress
 from dataclasses import dataclass
 from http import HTTPStatus
 from urllib.parse import parse_qsl, unquote
 
+from wavepipe.media.clients import basic_credentials
 from wavepipe.media.text import decode_text, plain_text
 
 MAX_HEAD_BYTES = 16_384
@@ -48,12 +48,7 @@ class Request:
     @property
     def credentials(self) -> tuple[str, str]:
         """The user and the password, which are empty if there are none."""
-        scheme, _, encoded = self.headers.get("authorization", "").partition(" ")
-        with suppress(ValueError):
-            if scheme.lower() == "basic":
-                user, _, password = decode_text(base64.b64decode(encoded)).partition(":")
-                return user, password
-        return "", ""
+        return basic_credentials(self.headers.get("authorization", ""))
 
     def header_text(self, *names: str) -> str:
         """The first of those headers that has a value."""

@@ -1,13 +1,13 @@
 """Who is listening, within which limits, and the fan-out to them."""
 
 import asyncio
-import ipaddress
 import logging
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from wavepipe.media.clients import household
 from wavepipe.pipeline import AudioError, FormatError
 from wavepipe.pipeline.concurrency.waiting import Signal
 
@@ -97,7 +97,7 @@ class Audience:
         self._left.notify()
 
     def take_slot(self, holder: Hashable, stream_name: str, address: str | None) -> None:
-        limits, address = self.limits, address and _household(address)
+        limits, address = self.limits, address and household(address)
         if len(self) >= limits.max_listeners:
             self.refused += 1
             raise ListenerRefusedError(f"the limit of {limits.max_listeners} listeners is reached")
@@ -177,12 +177,3 @@ class Audience:
             self.dropped += listener in self._counted
             listener.cut()
             self.leave(listener)
-
-
-def _household(address: str) -> str:
-    """What counts as one address. With IPv6, each home has a /64 to choose from."""
-    try:
-        parsed = ipaddress.IPv6Address(address)
-    except ValueError:
-        return address
-    return str(parsed.ipv4_mapped or ipaddress.IPv6Network((int(parsed), 64), strict=False))

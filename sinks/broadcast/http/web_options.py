@@ -1,12 +1,12 @@
 """How a broadcast answers requests, apart from any web framework."""
 
-import base64
 import hmac
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
+from wavepipe.media.clients import basic_credentials
 from wavepipe.media.icy.writer import INTERVAL_BYTES
 from wavepipe.media.text import plain_text
 
@@ -79,11 +79,9 @@ class WebOptions:
         if self.token is None:
             return True
         scheme, _, credentials = authorization.partition(" ")
-        offered = [query_token, query_value(query_token)]
+        offered = [query_token, query_value(query_token), basic_credentials(authorization)[1]]
         if scheme.lower() == "bearer":
             offered.append(credentials.strip())
-        elif scheme.lower() == "basic":
-            offered.append(_basic_password(credentials))
         expected = self.token.encode()
         return any(
             hmac.compare_digest(each.encode(errors="surrogateescape"), expected) for each in offered
@@ -93,10 +91,3 @@ class WebOptions:
 def query_value(value: str) -> str:
     """`value` without the `?more=1` that a renderer may append to an address with a query."""
     return value.partition("?")[0]
-
-
-def _basic_password(credentials: str) -> str:
-    try:
-        return base64.b64decode(credentials).decode(errors="surrogateescape").partition(":")[2]
-    except ValueError:
-        return ""

@@ -217,6 +217,7 @@ async def test_a_body_that_cannot_be_unpacked_is_ignored_and_logs_nothing(caplog
 @pytest.mark.parametrize("path", ["/stream.flac", "/stream.wav", "/", "/status.json", "/metrics"])
 async def test_a_token_is_needed_everywhere_and_taken_in_three_ways(path):
     basic = base64.b64encode("anyone:sé same".encode()).decode()
+    latin, wrong = (base64.b64encode(b"anyone:s%c same" % each).decode() for each in b"\xe9\xe8")
     attempts = [
         (401, ""),
         (401, "?token=%FFno"),
@@ -225,6 +226,8 @@ async def test_a_token_is_needed_everywhere_and_taken_in_three_ways(path):
         (200, "?token=s%C3%A9+same?renderer=1"),
         (200, "", "Authorization: Bearer sé same"),
         (200, "", f"Authorization: Basic {basic}"),
+        (200, "", f"Authorization: Basic {latin}"),
+        (401, "", f"Authorization: Basic {wrong}"),
     ]
     async with station(token="sé same") as air:
         for status, query, *headers in attempts:
