@@ -2,7 +2,7 @@
 
 import re
 
-from ..flac.frame_finder import find_frames, parse_header
+from ..flac.frame_finder import begins_frame, find_frames
 from ..streams import ByteStream
 from .codecs import MATROSKA, promised_bytes
 from .mpeg import adts_size, first_frame, frame_size
@@ -26,9 +26,7 @@ _AC3 = b"\x0b\x77"
 
 def is_flac(head: bytes) -> bool:
     """With a header or, as a recording of a stream may be, with none."""
-    if head[:2] in (b"\xff\xf8", b"\xff\xf9"):
-        return parse_header(head, 0) is not None
-    return head.startswith(b"fLaC")
+    return head.startswith(b"fLaC") or begins_frame(head)
 
 
 def is_chunked(head: bytes) -> bool:

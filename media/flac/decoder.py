@@ -1,30 +1,24 @@
 """Reads native FLAC (RFC 9639).
 
-The frames are found here and decoded by av, many to a call. That way the format may change
-midway, damage has a position, and a seek needs no table.
+The frames are found first, and then decoded by the C in `coder/`, many to a call. That way the
+format may change midway, damage has a position, and a seek needs no table.
 """
 
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from wavepipe.pipeline import AudioChunk
 
-from ..decoding.av_frames import join_frames
 from ..decoding.job import Items, Job
-from ._coder import crc16
-from .frame_finder import MAX_FRAME_BYTES, MAX_HEADER_BYTES, FrameFinder, Header, checksum_ends
-from .frames import without_number
+from . import _coder
+from .frame_finder import MAX_FRAME_BYTES, FrameFinder, Header
 from .header import StreamInfo
 from .metadata_reader import read_metadata, stream_format
 
-if TYPE_CHECKING:
-    from av import AudioCodecContext
-
 _READ_BYTES = 1 << 19
 _PROBE_BYTES = 1 << 15
-# Where the block size varies, a frame's number has 36 bits. av reads only 31.
-_LARGEST_NUMBER = (1 << 31) - 1
 
 
 def decode_flac(job: Job) -> Items:
@@ -133,7 +127,6 @@ class _FrameDecoder:
         self.ragged = False
         self._job, self._info = job, info
         self._shape: tuple[int, int, int] | None = None
-        self._codec: AudioCodecContext | None = None
         self._step = 0
         self._stranded: Header | None = None
         """The last frame, if none was known to follow it."""
@@ -148,19 +141,19 @@ class _FrameDecoder:
                 yield job.damage(self._stranded.offset)
         self._stranded, self.ragged = last if following is None else None, False
         if last.shape != self._shape:
-            self._shape, self._codec = last.shape, None
+            self._shape = last.shape
             self._format = stream_format(job, self._info, last.shape)
         stop = finder.end if following is None else following.offset
         whole = None
         if following is not None and last.leads_to(following):
             self._step = following.number - last.number
-            if last.number <= _LARGEST_NUMBER and finder.is_sound(run[0].offset, stop):
-                whole = self._try(finder.between(run[0].offset, stop), sum(h.frames for h in run))
+            if finder.is_sound(run[0].offset, stop):
+                whole = self._whole(finder.between(run[0].offset, stop), run)
         if whole is not None:
             yield from self._emit(whole)
             return
         for header, end in zip(run, [*(each.offset for each in run[1:]), stop], strict=True):
-            if chunk := self._salvage(bytes(finder.between(header.offset, end)), header):
+            if chunk := self._salvage(finder.between(header.offset, end), header):
                 yield from self._emit(chunk)
             elif following is None and header is last:
                 self.ragged = True
@@ -190,36 +183,19 @@ class _FrameDecoder:
         self.frames += chunk.frames
         yield from self._job.emit(chunk)
 
-    def _salvage(self, data: bytes, header: Header) -> AudioChunk | None:
+    def _whole(self, data: memoryview, run: list[Header]) -> AudioChunk | None:
+        """Frames that fill `data`, whose checksums are known to be right."""
+        chunk, size = self._try(data, sum([header.frames for header in run]))
+        return chunk if size == len(data) else None
+
+    def _salvage(self, data: memoryview, header: Header) -> AudioChunk | None:
         """One frame, which other bytes may follow: a tag, say, or a damaged frame."""
-        ends = itertools.islice(checksum_ends(data[:MAX_FRAME_BYTES]), 16)
-        for end in itertools.chain([len(data)], ends):
-            frame = data[:end]
-            if crc16(frame):
-                continue
-            if header.number > _LARGEST_NUMBER and end > MAX_HEADER_BYTES:
-                frame = without_number(frame)
-            chunk = self._try(frame, header.frames)
-            # In long junk some checksum is right by chance. A true frame needs its last byte.
-            if chunk and (end == len(data) or not self._try(frame[:-1], header.frames)):
-                return chunk
-        return None
+        chunk, size = self._try(data, header.frames)
+        return chunk if size and not _coder.crc16(data[:size]) else None
 
-    def _try(self, data: bytes | memoryview, frames: int) -> AudioChunk | None:
-        """The caller has seen to the checksums, as av is slower at them."""
-        import av
-
-        format = self._format
-        if self._codec is None:
-            self._codec = av.AudioCodecContext.create("flac", "r")
-            self._codec.extradata = StreamInfo.of(format).to_bytes()
-            self._codec.options = {"err_detect": "explode"}
-            self._codec.thread_count = 1
-        try:
-            decoded = self._codec.decode(av.Packet(data))
-        except av.FFmpegError:
-            decoded = []
-        if sum([frame.samples for frame in decoded]) != frames:
-            self._codec = None
-            return None
-        return join_frames(decoded, format)
+    def _try(self, data: memoryview, frames: int) -> tuple[AudioChunk, int]:
+        """The audio, and how many bytes it took. If that is 0, they were not valid."""
+        format, kind = self._format, self._format.sample_type
+        samples = np.empty((frames, format.channels), kind.dtype)
+        size = _coder.decode(data, samples, kind.bits, format.bits, format.channels)
+        return AudioChunk.adopt(samples, format), size

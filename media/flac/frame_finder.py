@@ -1,12 +1,8 @@
 """Finds the frames of a FLAC stream (RFC 9639, section 9). No I/O."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from ._coder import crc16
-from .frames import DEPTHS, RATES, crc8, crc_table
+from ._coder import crc16, find_headers
 
 MAX_HEADER_BYTES = 16
 # 65,535 samples of 33 bits in 8 channels, stored verbatim, with room to spare.
@@ -29,53 +25,9 @@ class Header(NamedTuple):
         return following.number - self.number in (1, self.frames)
 
 
-def checksum_ends(data: bytes) -> Iterator[int]:
-    """Each length at which `data` closes with a right CRC-16, as a frame does. It is slow."""
-    table, crc = crc_table(0x18005, 16), 0
-    for length, byte in enumerate(data, 1):
-        crc = (crc & 0xFF) << 8 ^ table[crc >> 8 ^ byte]
-        if not crc:
-            yield length
-
-
-def parse_header(data: bytes, offset: int) -> Header | None:
-    """The header with which `data` begins, after a sync code, if it is valid (section 9.1)."""
-    if len(data) < 6:
-        return None
-    size_code, rate_code, channel_code = data[2] >> 4, data[2] & 15, data[3] >> 4
-    bits = DEPTHS[data[3] >> 1 & 7]
-    if not size_code or rate_code == 15 or channel_code > 10 or bits < 0 or data[3] & 1:
-        return None
-    number, at = data[4], 5
-    if number >= 0x80:
-        # Coded as in UTF-8: the leading ones count the bytes.
-        length = 8 - (number ^ 0xFF).bit_length()
-        if not 2 <= length <= 7:
-            return None
-        number, at = number & 0x7F >> length, 4 + length
-        for byte in data[5:at]:
-            number = number << 6 | byte & 0x3F
-    if size_code in (6, 7):
-        frames = int.from_bytes(data[at : at + size_code - 5]) + 1
-        at += size_code - 5
-    else:
-        frames = 1 << size_code if size_code > 7 else 144 << size_code if size_code > 1 else 192
-    if rate_code < 12:
-        rate = RATES[rate_code]
-    else:
-        length, unit = ((1, 1000), (2, 1), (2, 10))[rate_code - 12]
-        rate = int.from_bytes(data[at : at + length]) * unit
-        at += length
-    if crc8(data[: at + 1]) or at >= len(data):
-        return None
-    return Header(offset, number, frames, (rate, channel_code + 1 if channel_code < 8 else 2, bits))
-
-
-def _sync_codes(data: bytes, start: int, stop: int) -> list[int]:
-    """Where one begins, from `start` up to `stop`. numpy is quicker than a regex, off the GIL."""
-    codes = np.frombuffer(data, np.uint8)[start : max(0, stop + 1)]
-    found = np.flatnonzero(codes[:-1] == 0xFF)
-    return list((found[codes[found + 1] >> 1 == 0x7C] + start).tolist())
+def begins_frame(data: bytes) -> bool:
+    """Whether `data` begins with a valid header (section 9.1)."""
+    return bool(find_headers(data, 0, 1, 0))
 
 
 class FrameFinder:
@@ -103,9 +55,8 @@ class FrameFinder:
         self._data = memoryview(held)
         base, found = self._base, []
         stop = len(held) - (MAX_HEADER_BYTES if data else 0)
-        for at in _sync_codes(held, self._scanned - base, stop):
-            header = parse_header(held[at : at + MAX_HEADER_BYTES], base + at)
-            if header is not None and (believed := self._judge(header)):
+        for header in map(Header._make, find_headers(held, self._scanned - base, stop, base)):
+            if believed := self._judge(header):
                 found += believed
                 self._last, self._strays = header, []
         if not data and self._last is not None:

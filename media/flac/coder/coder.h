@@ -1,10 +1,14 @@
-/* A FLAC frame coder (RFC 9639). It keeps nothing between frames, so any thread can code any. */
+/* Codes and decodes FLAC frames (RFC 9639). Nothing is kept between them, so any thread takes any.
+ */
 #ifndef WP_FLAC_CODER_H
 #define WP_FLAC_CODER_H
 
 #include <stddef.h>
 #include <stdint.h>
 
+#include "bits.h"
+
+#define WP_COUNT(array) (int)(sizeof(array) / sizeof *(array))
 #define WP_MAX_ORDER 32
 #define WP_MAX_PARTITION_ORDER 8
 #define WP_MAX_LEVEL 12
@@ -19,12 +23,15 @@ typedef struct {
     int32_t weights[WP_MAX_ORDER];
 } wp_predictor;
 
-/* Bits on their way out, most significant first. There are always eight bytes to spare at `at`. */
+/* Section 9.1.3: the codes of a pair of channels that is stored as its difference and one more. */
+enum { WP_LEFT_SIDE = 8, WP_SIDE_RIGHT, WP_MID_SIDE };
+
+/* Section 9.1. A rate or a depth of 0 refers to STREAMINFO. */
 typedef struct {
-    uint8_t *at;
-    uint64_t held;
-    unsigned count; /* how many bits of `held` are not yet a whole byte */
-} wp_bits;
+    uint64_t number;
+    size_t count;
+    int rate, channels, bits, channel_code;
+} wp_header;
 
 /* The hot loops. loops.h has the one source of them, and every path gives the same bits. */
 typedef struct {
@@ -42,6 +49,11 @@ typedef struct {
                      uint32_t *out);
     uint32_t (*sum_parts)(const uint32_t *in, size_t part_size, size_t parts, uint64_t *sums);
     void (*put_rice)(wp_bits *bits, const uint32_t *in, size_t count, unsigned parameter);
+    int (*get_rice)(wp_reader *in, int64_t *out, size_t count, unsigned parameter);
+    void (*restore)(int64_t *samples, size_t count, const wp_predictor *predictor);
+    void (*unpair)(int64_t *first, int64_t *second, size_t count, int channel_code);
+    int (*merge)(const int64_t *in, size_t count, int bits, int shift, void *out, int is_short,
+                 int channels, int channel);
 } wp_flac_loops;
 
 /* How hard to look for a short coding. */
@@ -89,21 +101,6 @@ typedef struct {
     uint64_t size;              /* in bits, to within half a bit a sample */
 } wp_subframe;
 
-/* Up to 56 bits of `value`, which has no others. */
-static inline void wp_put(wp_bits *bits, uint64_t value, unsigned count) {
-    bits->held = bits->held << count | value;
-    bits->count += count;
-    const uint64_t word = bits->held << (-bits->count & 63);
-    uint8_t *const at = bits->at;
-    for (int byte = 0; byte < 8; byte++) at[byte] = (uint8_t)(word >> (56 - 8 * byte));
-    bits->at = at + bits->count / 8;
-    bits->count %= 8;
-}
-
-static inline void wp_put_signed(wp_bits *bits, int32_t value, int count) {
-    wp_put(bits, (uint64_t)value & (UINT64_MAX >> (64 - count)), (unsigned)count);
-}
-
 /* paths.c: the fastest path is the first, and past the last is NULL. */
 const wp_flac_loops *wp_flac_path(size_t index);
 
@@ -111,6 +108,11 @@ const wp_flac_loops *wp_flac_path(size_t index);
 void wp_crc16_init(void);
 uint16_t wp_crc16(const uint8_t *data, size_t size);
 uint8_t wp_crc8(const uint8_t *data, size_t size);
+
+/* header.c */
+void wp_put_header(wp_bits *bits, const wp_stream *stream, size_t count, uint64_t number,
+                   int channel_code);
+int wp_get_header(wp_reader *in, wp_header *header);
 
 /* prediction.c */
 int wp_suggest_predictors(wp_coder *coder, size_t count, int bits, int window, wp_predictor *found);
@@ -129,5 +131,10 @@ void wp_put_subframe(const wp_coder *coder, wp_bits *bits, const wp_subframe *pl
 wp_coder *wp_new_coder(const wp_flac_loops *loops, wp_stream stream, size_t max_count);
 size_t wp_max_frame_bytes(const wp_stream *stream, size_t count);
 size_t wp_code_frame(wp_coder *coder, const void *in, size_t count, uint64_t number, uint8_t *out);
+
+/* decoding.c */
+#define WP_NO_MEMORY SIZE_MAX
+size_t wp_decode_frames(const wp_flac_loops *loops, const wp_stream *stream, const uint8_t *data,
+                        size_t size, void *out, size_t count);
 
 #endif

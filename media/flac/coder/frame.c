@@ -3,7 +3,6 @@
 
 #include "coder.h"
 
-#define COUNT(array) (int)(sizeof(array) / sizeof *(array))
 /* The zeros before a block, which the predictors and the correlation read. */
 #define LEAD (WP_MAX_ORDER + WP_TILE)
 
@@ -16,15 +15,12 @@ static const wp_effort EFFORTS[WP_MAX_LEVEL + 1] = {
     {12, 8, 6, 2, 1}, {32, 8, 3, 1, 1}, {32, 8, 6, 3, 1},
 };
 
-/* By their codes (sections 9.1.1 to 9.1.4), with 0 for a code that has no plain value. */
-static const int BLOCK_SIZES[] = {0,   192, 576,  1152, 2304, 4608, 0,     0,
-                                  256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
-static const int RATES[] = {0,     88200, 176400, 192000, 8000,  16000,
-                            22050, 24000, 32000,  44100,  48000, 96000};
-static const int DEPTHS[] = {0, 8, 12, 0, 16, 20, 24, 32};
 static const struct {
     int code, first, second;
-} PAIRS[] = {{1, LEFT, RIGHT}, {8, LEFT, SIDE}, {9, SIDE, RIGHT}, {10, MID, SIDE}};
+} PAIRS[] = {{1, LEFT, RIGHT},
+             {WP_LEFT_SIDE, LEFT, SIDE},
+             {WP_SIDE_RIGHT, SIDE, RIGHT},
+             {WP_MID_SIDE, MID, SIDE}};
 
 wp_coder *wp_new_coder(const wp_flac_loops *loops, wp_stream stream, size_t max_count) {
     const wp_effort effort = EFFORTS[stream.level];
@@ -45,40 +41,6 @@ wp_coder *wp_new_coder(const wp_flac_loops *loops, wp_stream stream, size_t max_
 size_t wp_max_frame_bytes(const wp_stream *stream, size_t count) {
     const size_t bits = stream->bits > 13 ? (size_t)stream->bits + 2 : 15;
     return 32 + (size_t)stream->channels * (16 + count * bits / 8);
-}
-
-static int code_of(int value, const int *table, int size, int otherwise) {
-    for (int code = 1; code < size; code++)
-        if (table[code] == value) return code;
-    return otherwise;
-}
-
-/* Section 9.1.5: UTF-8, stretched. A frame's number has 31 bits, so an endless stream wraps. */
-static void put_number(wp_bits *bits, uint64_t number) {
-    number &= INT32_MAX;
-    int tail = number >= 0x80;
-    while (tail && number >> (6 + 5 * tail)) tail++;
-    wp_put(bits, (tail ? 0xFF80u >> tail & 0xFF : 0) | number >> 6 * tail, 8);
-    while (tail--) wp_put(bits, 0x80 | (number >> 6 * tail & 0x3F), 8);
-}
-
-static void put_header(wp_bits *bits, const wp_stream *stream, size_t count, uint64_t number,
-                       int channel_code) {
-    const uint8_t *start = bits->at;
-    const int rate = stream->rate;
-    /* FFmpeg 5 drops a frame of under 11 bytes, so where one could be, its size is spelt out. */
-    const int listed_sizes = stream->channels == 1 && stream->bits <= 8 ? 0 : COUNT(BLOCK_SIZES);
-    const int size_code = code_of((int)count, BLOCK_SIZES, listed_sizes, count > 256 ? 7 : 6);
-    const int unlisted = rate < 1 << 16 ? 13 : rate < 655350 && rate % 10 == 0 ? 14 : 0;
-    const int rate_code = code_of(rate, RATES, COUNT(RATES), unlisted);
-    const int depth_code = code_of(stream->bits, DEPTHS, COUNT(DEPTHS), 0);
-    wp_put(bits, 0xFFF8, 16);
-    wp_put(bits, (uint64_t)(size_code << 12 | rate_code << 8 | channel_code << 4 | depth_code << 1),
-           16);
-    put_number(bits, number);
-    if (size_code == 6 || size_code == 7) wp_put(bits, count - 1, size_code == 6 ? 8 : 16);
-    if (rate_code >= 13) wp_put(bits, (uint64_t)(rate_code == 13 ? rate : rate / 10), 16);
-    wp_put(bits, wp_crc8(start, (size_t)(bits->at - start)), 8);
 }
 
 static wp_subframe unplanned(const wp_coder *coder, int plane) {
@@ -115,13 +77,13 @@ static void put_pair(wp_coder *coder, wp_bits *bits, const void *in, size_t coun
     }
     int best = 0;
     double least = 0;
-    for (int pair = 0; has_side && pair < COUNT(PAIRS); pair++) {
+    for (int pair = 0; has_side && pair < WP_COUNT(PAIRS); pair++) {
         /* A size goes with the logarithm of the roughness, so those multiply where sizes add. */
         const double first = costs[PAIRS[pair].first], second = costs[PAIRS[pair].second];
         const double cost = is_tried ? first + second : first * second;
         if (pair == 0 || cost < least) best = pair, least = cost;
     }
-    put_header(bits, &coder->stream, count, number, PAIRS[best].code);
+    wp_put_header(bits, &coder->stream, count, number, PAIRS[best].code);
     for (int index = 0; index < 2; index++) {
         wp_subframe *plan = &plans[index ? PAIRS[best].second : PAIRS[best].first];
         if (!is_tried) wp_plan_subframe(coder, plan, count);
@@ -136,7 +98,7 @@ static size_t put_frame(wp_coder *coder, const void *in, size_t count, uint64_t 
     if (stream->channels == 2 && !is_padded) {
         put_pair(coder, &bits, in, count, number);
     } else {
-        put_header(&bits, stream, count, number, stream->channels - 1);
+        wp_put_header(&bits, stream, count, number, stream->channels - 1);
         for (int channel = 0; channel < stream->channels; channel++) {
             wp_subframe plan = unplanned(coder, LEFT);
             load(coder, in, count, channel, LEFT);

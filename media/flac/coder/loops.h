@@ -133,9 +133,11 @@ TARGET static void PATH(put_rice)(wp_bits *out, const uint32_t *in, size_t count
     *out = bits;
 }
 
+#include "decoding_loops.h"
+
 static const wp_flac_loops PATH(loops) = {
     NAME,        PATH(split),     PATH(mid_side), PATH(roughness), PATH(used_bits), PATH(widen),
-    PATH(taper), PATH(correlate), PATH(subtract), PATH(sum_parts), PATH(put_rice),
+    PATH(taper), PATH(correlate), PATH(subtract), PATH(sum_parts), PATH(put_rice), PATH(get_rice), PATH(restore), PATH(unpair), PATH(merge),
 };
 
 #undef NAME

@@ -1,5 +1,7 @@
 /* Python's side of the coder: checks the arguments, and lets go of the GIL for long work. */
 #include <Python.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "coder.h"
 
@@ -11,11 +13,16 @@
 
 static const wp_flac_loops *active;
 
-static int is_valid(const wp_stream *stream, Py_ssize_t block) {
-    return stream->rate > 0 && stream->channels > 0 && stream->channels <= 8 && stream->bits >= 4 &&
-           stream->spare_bits >= 0 && stream->bits <= 32 - stream->spare_bits &&
-           stream->level >= 0 && stream->level <= WP_MAX_LEVEL && block > 0 &&
-           block <= MAX_BLOCK_FRAMES && stream->min_bytes_per_second <= MAX_FLOOR_BYTES;
+/* Notes in `stream` how its samples are stored, or sets an error. */
+static int check(wp_stream *stream, int stored_bits, Py_ssize_t block) {
+    stream->is_short = stored_bits == 16, stream->spare_bits = 32 - stored_bits;
+    if (stream->rate > 0 && stream->channels > 0 && stream->channels <= 8 && stream->bits >= 4 &&
+        stream->bits <= stored_bits && stored_bits <= 32 && stream->level >= 0 &&
+        stream->level <= WP_MAX_LEVEL && block > 0 && block <= MAX_BLOCK_FRAMES &&
+        stream->min_bytes_per_second <= MAX_FLOOR_BYTES)
+        return 1;
+    PyErr_SetString(PyExc_ValueError, "FLAC cannot hold that");
+    return 0;
 }
 
 static PyObject *code_blocks(wp_stream stream, const Py_buffer *in, size_t block, uint64_t number) {
@@ -56,14 +63,58 @@ static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "y*Kiiiinin", &in, &number, &stored_bits, &stream.bits,
                           &stream.channels, &stream.rate, &block, &stream.level, &floor))
         return NULL;
-    stream.is_short = stored_bits == 16,
-    stream.spare_bits = stored_bits > 0 ? 32 - stored_bits : -1;
     stream.min_bytes_per_second = (size_t)floor;
     PyObject *frames = NULL;
-    if (is_valid(&stream, block)) frames = code_blocks(stream, &in, (size_t)block, number);
-    else PyErr_SetString(PyExc_ValueError, "FLAC cannot hold that");
+    if (check(&stream, stored_bits, block))
+        frames = code_blocks(stream, &in, (size_t)block, number);
     PyBuffer_Release(&in);
     return frames;
+}
+
+/* Returns how many bytes the frames took that fill `out`, or 0 if they are not valid. */
+static PyObject *decode(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer in, out;
+    wp_stream stream = {.rate = 1};
+    int stored_bits;
+    if (!PyArg_ParseTuple(args, "y*w*iii", &in, &out, &stored_bits, &stream.bits, &stream.channels))
+        return NULL;
+    PyObject *result = NULL;
+    if (check(&stream, stored_bits, 1)) {
+        const size_t samples = (size_t)out.len / (stream.is_short ? 2 : 4);
+        PyThreadState *state = samples >= RELEASE_GIL_SAMPLES ? PyEval_SaveThread() : NULL;
+        const size_t used = wp_decode_frames(active, &stream, in.buf, (size_t)in.len, out.buf,
+                                             samples / (size_t)stream.channels);
+        if (state != NULL) PyEval_RestoreThread(state);
+        result = used == WP_NO_MEMORY ? PyErr_NoMemory() : PyLong_FromSize_t(used);
+    }
+    PyBuffer_Release(&in), PyBuffer_Release(&out);
+    return result;
+}
+
+/* Each valid header that begins from `start` up to `stop`, as the fields of Python's `Header`. */
+static PyObject *find_headers(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer in;
+    Py_ssize_t start, stop;
+    long long offset;
+    if (!PyArg_ParseTuple(args, "y*nnL", &in, &start, &stop, &offset)) return NULL;
+    const uint8_t *const data = in.buf;
+    PyObject *list = PyList_New(0);
+    if (stop > in.len) stop = in.len;
+    for (Py_ssize_t at = start > 0 ? start : 0; list != NULL && at < stop; at++) {
+        const uint8_t *sync = memchr(data + at, 0xFF, (size_t)(stop - at));
+        if (sync == NULL) break;
+        at = sync - data;
+        wp_reader reader = {sync, (size_t)(in.len - at), 0};
+        wp_header found;
+        if (!wp_get_header(&reader, &found)) continue;
+        PyObject *fields =
+            Py_BuildValue("LKn(iii)", offset + at, (unsigned long long)found.number,
+                          (Py_ssize_t)found.count, found.rate, found.channels, found.bits);
+        if (fields == NULL || PyList_Append(list, fields) < 0) Py_CLEAR(list);
+        Py_XDECREF(fields);
+    }
+    PyBuffer_Release(&in);
+    return list;
 }
 
 static PyObject *crc16(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -87,6 +138,8 @@ static PyObject *use_path(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"encode", encode, METH_VARARGS, NULL},
+    {"decode", decode, METH_VARARGS, NULL},
+    {"find_headers", find_headers, METH_VARARGS, NULL},
     {"crc16", crc16, METH_VARARGS, NULL},
     {"use_path", use_path, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

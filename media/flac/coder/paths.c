@@ -24,8 +24,9 @@
 #if defined(__x86_64__) && defined(__GNUC__)
 #define NAME "avx2"
 #define PATH(name) avx2_##name
-#define TARGET __attribute__((target("avx2,bmi2"), noinline))
+#define TARGET __attribute__((target("avx2,bmi2,lzcnt"), noinline))
 #include "loops.h"
+/* Every processor that has these two has LZCNT. */
 static const wp_flac_loops *vector_path(void) {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") ? &avx2_loops : NULL;
 }

@@ -1,6 +1,7 @@
-/* Codes hard signals on every path, and prints a digest of each path's bytes. */
+/* Codes hard signals on every path, decodes them whole and damaged, and prints a digest of it. */
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "coder.h"
 
@@ -29,12 +30,47 @@ static void fill(void *samples, int is_short, size_t count, int channels) {
     }
 }
 
+static uint64_t digest;
+
+static void note(const void *data, size_t size) {
+    for (size_t i = 0; i < size; i++) digest = (digest ^ ((uint8_t *)data)[i]) * 1099511628211u;
+}
+
+/* Returns whether the frame decodes to `in`. Then it is spoilt in many ways, mostly near its start,
+   where the fields lie that say how to read the rest. */
+static int decodes(const wp_flac_loops *path, const wp_stream *stream, const uint8_t *frame,
+                   size_t size, const void *in, size_t count) {
+    const size_t samples = count * (size_t)stream->channels, width = stream->is_short ? 2 : 4;
+    const int shift = 32 - stream->spare_bits - stream->bits;
+    void *out = malloc(samples * width);
+    int is_same = wp_decode_frames(path, stream, frame, size, out, count) == size;
+    for (size_t i = 0; i < samples; i++) {
+        const int32_t wanted = stream->is_short ? ((int16_t *)in)[i] : ((int32_t *)in)[i];
+        const int32_t found = stream->is_short ? ((int16_t *)out)[i] : ((int32_t *)out)[i];
+        is_same &= (uint32_t)(wanted >> shift) << shift == (uint32_t)found;
+    }
+    for (size_t trial = 0; trial < 1 + 20000 / (samples + 50); trial++) {
+        const size_t kept = draw(4) ? size : 1 + draw((uint32_t)size);
+        uint8_t *spoilt = memcpy(malloc(kept), frame, kept);
+        for (uint32_t flips = draw(4); flips > 0; flips--)
+            spoilt[draw(kept > 24 && draw(2) ? 24 : (uint32_t)kept)] ^= (uint8_t)(1 << draw(8));
+        const size_t from = draw(8) ? kept : draw((uint32_t)kept);
+        for (size_t i = from; i < kept; i++) spoilt[i] = (uint8_t)(trial % 2 ? draw(256) : 0);
+        const size_t used = wp_decode_frames(path, stream, spoilt, kept, out, count);
+        is_same &= used <= kept;
+        note(out, used ? samples * width : 0);
+        free(spoilt);
+    }
+    free(out);
+    return is_same;
+}
+
 int main(void) {
     const size_t sizes[] = {1, 2, 5, 16, 17, 33, 192, 240, 1000, 4096};
     const wp_flac_loops *path;
     wp_crc16_init();
     for (size_t index = 0; (path = wp_flac_path(index)) != NULL; index++) {
-        uint64_t digest = state = 1;
+        digest = state = 1;
         for (int round = 0; round < 377; round++) {
             wp_stream stream = {.bits = 4 + round % 29, .level = round % (WP_MAX_LEVEL + 1)};
             stream.rate = 1 + (int)draw(700000);
@@ -48,8 +84,8 @@ int main(void) {
             wp_coder *coder = wp_new_coder(path, stream, count);
             fill(in, stream.is_short, count, stream.channels);
             const size_t size = wp_code_frame(coder, in, count, (uint64_t)1 << round % 40, out);
-            if (wp_crc16(out, size)) return 1;
-            for (size_t i = 0; i < size; i++) digest = (digest ^ out[i]) * 1099511628211u;
+            if (wp_crc16(out, size) || !decodes(path, &stream, out, size, in, count)) return 1;
+            note(out, size);
             free(in), free(out), free(coder);
         }
         printf("%s %llx\n", path->name, (unsigned long long)digest);

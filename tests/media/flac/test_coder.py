@@ -1,10 +1,10 @@
 """The FLAC coder: against flac and ffmpeg, on every path, and with any number of threads."""
 
-import asyncio
 import io
 import subprocess
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -50,15 +50,20 @@ def flac_file(samples, format, **options):
 
 
 def read_by_av(data):
-    return asyncio.run(collect(wp.FileSource(io.BytesIO(data)))).samples
+    with av.open(io.BytesIO(data), format="flac") as container:
+        frames = [frame.to_ndarray().reshape(frame.samples, -1) for frame in container.decode()]
+    return np.concatenate(frames)
 
 
 def assert_decoders_agree(data, samples, format, block_frames=4096):
     """`flac -t` compares what it decodes with the MD5 of the samples that went in."""
     subprocess.run([require("flac"), "-t", "-s", "-w", "-"], input=data, check=True)
+    ours = [chunk.samples for chunk in wp.FileSource(io.BytesIO(data), chunk_seconds=1)]
+    np.testing.assert_array_equal(np.concatenate(ours), samples)
     # ffmpeg 5.1 decodes neither 32 bits nor the largest block, from any encoder. av's is newer.
     if format.bits == 32 or block_frames == 65_535:
-        np.testing.assert_array_equal(read_by_av(data), samples)
+        spare_bits = 8 * samples.itemsize - format.sample_type.bits
+        np.testing.assert_array_equal(read_by_av(data) >> spare_bits, samples)
     else:
         command = [require("ffmpeg"), "-v", "error", "-f", "flac", "-i", "-", "-f", "s32le", "-"]
         decoded = subprocess.run(command, input=data, check=True, capture_output=True)

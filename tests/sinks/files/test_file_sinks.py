@@ -17,9 +17,9 @@ from support.decoding import assert_valid_flac, ffmpeg_samples, metaflac
 from support.platforms import needs_fifo, needs_links
 from wavepipe.media.encoding.file_writer import FileWriter
 from wavepipe.media.encoding.format import Settings
+from wavepipe.media.flac._coder import find_headers
 from wavepipe.media.flac.encoder import FlacEncoder
 from wavepipe.media.flac.file import FlacFile
-from wavepipe.media.flac.frames import without_number
 from wavepipe.media.wav import writer as wav_writer
 from wavepipe.sinks.files.track_names import track_path
 from wavepipe.testing import RampSource, check_node, ramp
@@ -96,7 +96,9 @@ def test_a_frame_of_any_number_decodes_to_the_same_samples(number):
     assert np.array_equal(
         decoder.decode(av.Packet(moved))[0].to_ndarray().ravel(), ramp(4096).ravel()
     )
-    assert without_number(moved) == frame.data
+    assert find_headers(moved, 0, 1, 0) == [(0, number % 2**31, 4096, (35_467, 2, 16))]
+    # After the first frame's header of 8 bytes, only the checksum differs.
+    assert moved[:-2].endswith(frame.data[8:-2])
 
 
 async def test_a_higher_level_makes_a_smaller_file(tmp_path):
