@@ -114,6 +114,8 @@ class Node(Graph):
     """The graph's time source, which tests can replace."""
     _wiring: Wiring
     _plain_methods: ClassVar[tuple[str, ...]] = ("on_control", "counters")
+    _borrows: ClassVar[bool] = False
+    """Whether the processors after it lend it their `transform`; see `fusing`."""
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         # Wired here, so that a subclass that forgets `super().__init__()` still works.

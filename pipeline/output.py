@@ -20,6 +20,7 @@ from .backlog import Latency, backlog
 from .channel import Channel
 from .controls import Control, spread
 from .errors import ChildFinishedError, SendError
+from .fusing import Line, Stage
 from .room import PAUSED_NAP_SECONDS, Room
 from .timing.clock import SystemClock
 from .timing.headroom import Headroom, Relay
@@ -28,7 +29,6 @@ from .timing.timeline import Cuts, Timeline
 from .topology import children, reach
 
 if TYPE_CHECKING:
-    from .bases.fusing import Stage
     from .node import Node
 
 _new_tuple = tuple.__new__
@@ -58,6 +58,7 @@ class Output:
         self._ended = self._is_pushed = False
         self._room = Room(self)
         self._upstream: Channel | None = None
+        self._line = Line(self)
         self._follower: Stage | None = None
         self._lent: Stage | None = None  # the follower, while it is lent
         self._latency = Latency(None, SystemClock())
@@ -154,6 +155,9 @@ class Output:
 
     def send_nowait(self, item: Item) -> None:
         """As `send`, but it does not wait if a queue is full. Follow it with `wait_for_room`."""
+        if self._lent and not self._ended and type(item) is AudioChunk:  # noqa: SIM102
+            if self._line.pass_down(item):
+                return
         self._queue(item)
 
     def _queue(self, item: Item) -> bool:
@@ -179,7 +183,7 @@ class Output:
         segment = _new_tuple(AudioSegment, (self._order, timeline.seconds, item))
         self._order += 1
         self.frames += frames
-        timeline.advance(frames, format.rate)
+        timeline.frames += frames
         is_full = False
         for channel in self._children:
             is_full |= channel._put(segment)
@@ -304,6 +308,7 @@ class Output:
                 self._check_type(format, child)
                 channel.format = format
         self._format = format
+        self._timeline.advance(0, format.rate)
         if self._track is None:
             self._send_marker(TrackBoundary())
 

@@ -103,9 +103,9 @@ class AudioChunk:
         self._fill(array, format, check_gain_db(gain_db))
 
     def _fill(self, samples: Samples, format: AudioFormat, gain_db: float) -> "AudioChunk":
-        object.__setattr__(self, "samples", samples)
-        object.__setattr__(self, "format", format)
-        object.__setattr__(self, "gain_db", gain_db)
+        _set_samples(self, samples)
+        _set_format(self, format)
+        _set_gain_db(self, gain_db)
         return self
 
     @classmethod
@@ -117,7 +117,7 @@ class AudioChunk:
         """
         if samples.dtype != format.sample_type.dtype or samples.shape[1:] != (len(format.layout),):
             raise FormatError(f"{samples.dtype} samples of shape {samples.shape} are not {format}")
-        samples.flags.writeable = False
+        samples.setflags(write=False)
         return object.__new__(cls)._fill(samples, format, gain_db)
 
     @classmethod
@@ -186,7 +186,7 @@ class AudioChunk:
 
     def apply_gain(self) -> "AudioChunk":
         """A chunk of the same type with the gain in its samples. Integers round and saturate."""
-        return self.convert(self.sample_type)
+        return self.convert(self.sample_type) if self.gain_db else self
 
     def convert(self, sample_type: SampleType) -> "AudioChunk":
         """This audio as `sample_type`, with the gain applied and no dither."""
@@ -216,3 +216,9 @@ class AudioChunk:
     def __repr__(self) -> str:
         gain = f", {self.gain_db:+g} dB pending" if self.gain_db else ""
         return f"<AudioChunk {self.frames} frames of {self.format}{gain}>"
+
+
+# The quickest way to fill a frozen class, which is done several times for each chunk.
+_set_samples, _set_format, _set_gain_db = (
+    vars(AudioChunk)[name].__set__ for name in ("samples", "format", "gain_db")
+)

@@ -7,24 +7,23 @@ from functools import partial
 from time import perf_counter
 from typing import TypeAlias, TypeVar
 
-import numpy as np
-
 from ..audio.chunk import AudioChunk
 from ..audio.markers import Drain, Dropped, EndOfStream, Flushed, SyncMarker
+from ..audio.run import Run
 from ..audio.segment import Item, total_seconds
 from ..channel import Channel
 from ..errors import ReceiveError
+from ..fusing import Stage
 from ..inputs import Inputs
 from ..node import Node
 from ..output import Output
-from .fusing import Stage
 
 T = TypeVar("T")
 Items: TypeAlias = Item | Iterable[Item] | None
 
 # A slow node hands over what it has this often, so that no other task is starved.
 _TRIP_SECONDS = 0.02
-_JOINED_SECONDS = 0.5
+_JOINED_SECONDS = 0.5 + 1e-9
 
 
 class Processor(Node):
@@ -53,6 +52,7 @@ class Processor(Node):
     That spares a fast node most of its overhead. What it returns is cut to the size that came.
     """
     _plain_methods = (*Node._plain_methods, "transform", "transform_marker", "finish", "reset")
+    _borrows = True
     _starts_on_loop = False
     """Whether a `threaded` node does without its thread until a chunk is not `_is_light`."""
     __in_hand_seconds = 0.0
@@ -104,16 +104,15 @@ class Processor(Node):
     async def __process_inline(self, channel: Channel, output: Output) -> bool:
         """Returns whether it has left the rest to the thread."""
         is_threaded, is_bounded = self.threaded, output.latency_seconds is not None
-        lends = type(self).process is Processor.process and isinstance(channel.sender, Processor)
-        # Under a latency each node must look at its backlog before it goes on.
-        stage = None if is_threaded or is_bounded else Stage(self, channel, output, lends=lends)
-        lender = stage if stage and stage.lends else None
+        lender, line = self.__lender(channel, output), output._line
         queue, turn_due = channel._queue, perf_counter() + _TRIP_SECONDS
         async for segment in channel:
             if type(item := segment.item) is not AudioChunk:
                 result = self.__handle(item)
             elif is_threaded and not self._is_light(item):
                 queue.appendleft(segment)
+                if lender:
+                    lender.leave()
                 return True
             else:
                 result = self.transform(item)
@@ -122,13 +121,13 @@ class Processor(Node):
             if type(result) is not AudioChunk:
                 if not await self.__send(_as_list(result), output):
                     break
-            elif stage and output._follower and stage.pass_down(result):
+            elif output._follower and line.pass_down(result):
                 pass
             # As `send`, with no coroutine unless there is waiting to do.
             elif output._queue(result) or (is_bounded and not output._headroom.is_sure()):
                 await output.wait_for_room()
-            if stage and stage.is_broken:
-                await stage.gather_line()
+            if line.is_broken:
+                await line.gather()
             if queue and perf_counter() > turn_due:
                 await asyncio.sleep(0)
                 turn_due = perf_counter() + _TRIP_SECONDS
@@ -138,6 +137,15 @@ class Processor(Node):
                 elif not await self.__send(left, output):
                     return False
         return False
+
+    def __lender(self, channel: Channel, output: Output) -> Stage | None:
+        sender = channel.sender
+        # Under a latency each node must look at its backlog before it goes on.
+        if sender is None or not sender._borrows or output.latency_seconds is not None:
+            return None
+        feed = sender._wiring.output
+        is_plain = type(self).process is Processor.process or self._starts_on_loop
+        return Stage(self, feed, channel, output) if is_plain and len(feed._children) == 1 else None
 
     def _take_back(self, result: Items) -> list[Item]:
         """Hold the result of a lent call, until this node's own task sends it."""
@@ -197,17 +205,17 @@ class Processor(Node):
 
     def __transform_run(self, first: AudioChunk, rest: deque[Item]) -> list[Item]:
         """Transform `first`, with the chunks like it at the start of `rest` if it may."""
-        run, room = [first.samples], _JOINED_SECONDS * first.rate - first.frames
+        run = Run()
+        run.add(first)
         while self.__joins and rest and isinstance(chunk := rest[0], AudioChunk):
-            room -= len(chunk.samples)
-            if room < 0 or (chunk.format, chunk.gain_db) != (first.format, first.gain_db):
+            if not run.fits(chunk) or run.seconds + chunk.seconds > _JOINED_SECONDS:
                 break
-            run.append(chunk.samples)
+            run.add(chunk)
             rest.popleft()
-        if len(run) == 1:
+        if len(run.chunks) == 1:
             return _as_list(self.transform(first))
-        joined = AudioChunk.adopt(np.concatenate(run), first.format, first.gain_db)
-        results, frames = _as_list(self.transform(joined)), max(map(len, run))
+        frames = max([len(chunk.samples) for chunk in run.chunks])
+        results = _as_list(self.transform(run.take()))
         return [
             piece
             for item in results

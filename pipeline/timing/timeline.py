@@ -6,22 +6,25 @@ from fractions import Fraction
 class Timeline:
     """Adds up frames, at any mix of rates."""
 
-    __slots__ = ("_base", "_base_seconds", "_frames", "_rate", "seconds")
+    __slots__ = ("_base", "_base_seconds", "frames", "rate")
 
     def __init__(self) -> None:
-        self.seconds = 0.0
+        self.frames = 0
+        """How many there have been at `rate`. Adding to it is the same as `advance`."""
+        self.rate = 1
         self._base = Fraction()
         self._base_seconds = 0.0
-        self._frames = 0
-        self._rate = 1
+
+    @property
+    def seconds(self) -> float:
+        return self._base_seconds + self.frames / self.rate
 
     def advance(self, frames: int, rate: int) -> None:
-        if rate != self._rate:
-            self._base += Fraction(self._frames, self._rate)
+        if rate != self.rate:
+            self._base += Fraction(self.frames, self.rate)
             self._base_seconds = float(self._base)
-            self._frames, self._rate = 0, rate
-        self._frames += frames
-        self.seconds = self._base_seconds + self._frames / rate
+            self.frames, self.rate = 0, rate
+        self.frames += frames
 
 
 class Cuts:

@@ -16,6 +16,7 @@ from wavepipe.pipeline import (
     ReceiveError,
     Sink,
 )
+from wavepipe.pipeline.audio.run import Run
 from wavepipe.pipeline.concurrency.loading import preload
 from wavepipe.pipeline.concurrency.waiting import Signal
 from wavepipe.pipeline.timing.pacing import Pacer, check_lead
@@ -116,15 +117,21 @@ class PacketSink(Sink):
         early_seconds = max(0.0, lead_seconds - self._packet_seconds)
         # With no margin every wake-up is a little late, and that must not add up.
         self._pacer.max_catch_up_seconds = max(0.0, self._packet_seconds - early_seconds)
-        channel, batch_packets = inputs.only, _BATCH_SECONDS // self._packet_seconds
+        channel, run = inputs.only, Run()
         try:
             async for _, _, item in channel:
                 if isinstance(item, AudioChunk):
-                    self._take(item)
-                elif isinstance(item, Drain | EndOfStream):
+                    if not run.fits(item):
+                        self._take(run.take())
+                    run.add(item)
+                    # Several at once cost less to adapt, and spare the node before it wake-ups.
+                    if channel and run.seconds < _BATCH_SECONDS:
+                        continue
+                if run.chunks:
+                    self._take(run.take())
+                if isinstance(item, Drain | EndOfStream):
                     await self._finish(early_seconds)
-                # Taking several at once spares the node before it most of its wake-ups.
-                if not channel or len(self._samples) >= batch_packets * self._packet_bytes:
+                else:
                     await self._send_packets(early_seconds)
         except ReceiveError:
             await self._finish(early_seconds)

@@ -63,6 +63,8 @@ class PushSource(Source):
         FormatError: The rate or the channels are past the limits of `AudioFormat`.
     """
 
+    _borrows = True
+
     def __init__(
         self,
         rate: int | None = None,

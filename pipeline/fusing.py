@@ -1,6 +1,6 @@
 """Runs a line of cheap processors in one task, which spares each chunk their queues.
 
-A processor with nothing queued lends its `transform` to the one before it. Whatever is out of the
+A processor with nothing queued lends its `transform` to the node before it. Whatever is out of the
 ordinary goes back to its own task: a marker, an error, a new format, a full queue or slow calls.
 The queues stay, so a line holds as much audio as before when something after it is slower.
 """
@@ -9,14 +9,14 @@ import asyncio
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from ..audio.chunk import AudioChunk
-from ..audio.segment import Item
-from ..channel import Channel
-from ..concurrency import activity
+from .audio.chunk import AudioChunk
+from .audio.segment import Item
+from .channel import Channel
+from .concurrency import activity
 
 if TYPE_CHECKING:
-    from ..output import Output
-    from .processor import Processor
+    from .bases.processor import Processor
+    from .output import Output
 
 # A slower node gains nothing, and its queue should fill, to show where the time goes.
 _CHEAP_SECONDS = 50e-6
@@ -26,24 +26,20 @@ _REST_CHUNKS = 64
 
 
 class Stage:
-    """A processor's place in such a line. Make it in that processor's task."""
+    """A processor's place in such a line, after `feed`. Make it in that processor's task."""
 
     def __init__(
-        self, node: "Processor", channel: Channel, output: "Output", *, lends: bool
+        self, node: "Processor", feed: "Output", channel: Channel, output: "Output"
     ) -> None:
         owner = activity.current.get()
-        assert owner is not None and channel.sender is not None
+        assert owner is not None
         self.node, self.output, self.activity = node, output, owner
+        self.is_threaded = node.threaded
         self.channel, self.queue, self.readable = channel, channel._queue, channel._readable
-        self.is_broken = False
-        """Whether its last chunk met a stage of the line that was not lent."""
-        self._feed = channel.sender._wiring.output
-        self._rest_chunks = self._untried_chunks = 0
+        self._feed, feed._follower = feed, self
+        self._rest_chunks = 0
         self._slow_at = -_SLOW_GAP_CHUNKS
         self._left: list[Item] | Exception | None = None
-        self.lends = lends and len(self._feed._children) == 1
-        if self.lends:
-            self._feed._follower = self
 
     async def lend(self) -> list[Item] | None:
         """Wait for what only the node's own task can do: to read, or to send what is returned."""
@@ -65,12 +61,38 @@ class Stage:
             raise left
         return left
 
-    async def gather_line(self) -> None:
-        """Give the stages after it a few turns to catch up, or their queues would never empty."""
+    def leave(self) -> None:
+        """Be no part of the line, until it lends again."""
+        self._feed._follower = None
+
+    def note_slow_call(self) -> bool:
+        """Returns whether to stop lending for a while."""
+        before, self._slow_at = self._slow_at, self._feed._order
+        if self._slow_at - before < _SLOW_GAP_CHUNKS:
+            self._rest_chunks = _REST_CHUNKS
+            self.leave()
+        return self._rest_chunks > 0
+
+    def give_back(self, left: list[Item] | Exception) -> bool:
+        self._feed._lent, self._left = None, left
+        self.readable.notify()
+        return True
+
+
+class Line:
+    """The stages that follow one output."""
+
+    def __init__(self, output: "Output") -> None:
+        self.is_broken = False
+        """Whether its last chunk met a stage that was not lent."""
+        self._output, self._untried_chunks = output, 0
+
+    async def gather(self) -> None:
+        """Give the stages a few turns to catch up, or their queues would never empty."""
         self._untried_chunks -= 1
         if self._untried_chunks >= 0:
             return
-        feeds = [self.output]
+        feeds = [self._output]
         while follower := feeds[-1]._follower:
             feeds.append(follower.output)
         for _ in range(2 * len(feeds)):
@@ -82,47 +104,41 @@ class Stage:
 
     def pass_down(self, chunk: AudioChunk) -> bool:
         """Send `chunk` through the stages that are lent. Returns whether any could take it."""
-        feed, stage, self.is_broken = self.output, None, True
+        feed, stage, self.is_broken = self._output, None, True
         # After a flush, what was made from earlier input is stale.
-        format, frames = chunk.format, 0 if self.channel._unseen_flush else len(chunk.samples)
+        is_stale = feed._upstream is not None and feed._upstream._unseen_flush
+        format, frames = chunk.format, 0 if is_stale else len(chunk.samples)
         began = then = perf_counter()
         try:
             while (lent := feed._lent) and frames and not lent.queue:
                 if format is not feed._format and format != feed._format:
                     break
+                if lent.is_threaded and not lent.node._is_light(chunk):
+                    break
                 feed._order += 1
                 feed.frames += frames
-                feed._timeline.advance(frames, format.rate)
+                feed._timeline.frames += frames
                 stage, feed = lent, lent.output
                 result = stage.node.transform(chunk)
                 spent = (now := perf_counter()) - then
                 then = now
                 stage.activity.loop_seconds += spent
                 stage.readable._total -= spent
-                if spent > _CHEAP_SECONDS and stage._note_slow_call():
-                    return stage._give_back(stage.node._take_back(result))
+                if spent > _CHEAP_SECONDS and stage.note_slow_call():
+                    return stage.give_back(stage.node._take_back(result))
                 if result is not chunk:
+                    if type(result) is list and len(result) == 1:
+                        result = result[0]
                     if type(result) is not AudioChunk:
-                        return stage._give_back(stage.node._take_back(result))
+                        return stage.give_back(stage.node._take_back(result))
                     chunk, format, frames = result, result.format, len(result.samples)
             if stage is not None and feed._queue(chunk):
-                return stage._give_back([])
+                return stage.give_back([])
             self.is_broken = feed._follower is not None
             return stage is not None
         except Exception as error:
             assert stage is not None
-            return stage._give_back(error)
+            return stage.give_back(error)
         finally:
-            self.activity.loop_seconds -= then - began
-
-    def _note_slow_call(self) -> bool:
-        """Returns whether to stop lending for a while."""
-        before, self._slow_at = self._slow_at, self._feed._order
-        if self._slow_at - before < _SLOW_GAP_CHUNKS:
-            self._rest_chunks, self._feed._follower = _REST_CHUNKS, None
-        return self._rest_chunks > 0
-
-    def _give_back(self, left: list[Item] | Exception) -> bool:
-        self._feed._lent, self._left = None, left
-        self.readable.notify()
-        return True
+            if owner := activity.current.get():
+                owner.loop_seconds -= then - began

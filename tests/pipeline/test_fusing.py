@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavepipe as wp
-from wavepipe.pipeline.bases import fusing
+from wavepipe.pipeline import fusing
 from wavepipe.testing import check_stream
 
 
@@ -97,6 +97,39 @@ def test_the_stream_and_the_counts_are_as_with_no_fusing(steps, marker_gap):
         return plain(sink), [each.frames_sent for each in stats.nodes.values()]
 
     assert asyncio.run(run(Step)) == asyncio.run(run(Unfused))
+
+
+@settings(max_examples=30)
+@given(st.lists(st.sampled_from([1, 160, 160, 160, 400, 40_000, 0]), min_size=20, max_size=60))
+def test_pushed_audio_is_the_same_whether_or_not_its_writer_resamples_it(sizes):
+    async def run(kind):
+        voice, first, last, sink = wp.PushSource(8000), kind(), Step(), wp.AudioSink()
+        async with (voice | first | wp.ResamplingNode(16_000) | last | sink).start():
+            await voice.wait_until_heard()
+            for size in [160] * 4 + sizes:
+                await voice.write(np.sin(np.arange(size)) if size else wp.TrackBoundary())
+                for _ in range(20):
+                    await asyncio.sleep(0)
+            await voice.close()
+        places = [at for _, at, item in sink.segments if isinstance(item, wp.TrackBoundary)]
+        return (sink.samples.tobytes(), places), asyncio.current_task() in last.tasks
+
+    (fused, by_writer), (apart, _) = asyncio.run(run(Step)), asyncio.run(run(Unfused))
+    assert fused == apart
+    assert by_writer
+
+
+async def test_an_error_in_a_lent_node_fails_the_graph_and_not_the_write():
+    voice, failing = wp.PushSource(8000), Step(lambda _: 1 / 0, 5)
+    handle = (voice | failing | wp.AudioSink()).start()
+    await voice.wait_until_heard()
+    for _ in range(5):
+        for _ in range(20):
+            await asyncio.sleep(0)
+        await voice.write(bytes(320))
+    assert failing.tasks[-1] is asyncio.current_task()
+    with pytest.raises(wp.ProcessingError, match=r"^Step: ZeroDivisionError"):
+        await handle.wait()
 
 
 async def test_an_error_names_its_own_node_and_all_before_it_arrives():

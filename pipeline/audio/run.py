@@ -1,0 +1,31 @@
+"""Joins chunks, so that work on them pays its overhead once."""
+
+import numpy as np
+
+from .chunk import AudioChunk
+
+
+class Run:
+    """Chunks in a row that share a format and a gain."""
+
+    def __init__(self) -> None:
+        self.chunks: list[AudioChunk] = []
+        self.seconds = 0.0
+
+    def fits(self, chunk: AudioChunk) -> bool:
+        first = self.chunks[0] if self.chunks else chunk
+        is_alike = chunk.format is first.format or chunk.format == first.format
+        return is_alike and chunk.gain_db == first.gain_db
+
+    def add(self, chunk: AudioChunk) -> None:
+        self.chunks.append(chunk)
+        self.seconds += chunk.seconds
+
+    def take(self) -> AudioChunk:
+        """All of it as one chunk, which leaves it empty."""
+        chunks, self.chunks, self.seconds = self.chunks, [], 0.0
+        first = chunks[0]
+        if len(chunks) == 1:
+            return first
+        samples = np.concatenate([chunk.samples for chunk in chunks])
+        return AudioChunk.adopt(samples, first.format, first.gain_db)
