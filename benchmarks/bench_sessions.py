@@ -71,6 +71,10 @@ def total(calls, counter):
     return sum(call.line.counters()[counter] for call in calls)
 
 
+def heard_frames(calls):
+    return sum(call.model.frames for call in calls)
+
+
 async def measure(count, seconds, latency_seconds):
     gc.collect()
     memory, calls = resident_bytes(), [Call() for _ in range(count)]
@@ -81,16 +85,17 @@ async def measure(count, seconds, latency_seconds):
         tasks = [asyncio.create_task(each) for each in (network(calls), *work)]
         await asyncio.sleep(1.5)
         packets, late = total(calls, "packets"), total(calls, "late_packets")
-        cpu, began = time.process_time(), time.monotonic()
+        frames, cpu, began = heard_frames(calls), time.process_time(), time.monotonic()
         await asyncio.sleep(seconds)
         cpu, elapsed = time.process_time() - cpu, time.monotonic() - began
         packets, late = total(calls, "packets") - packets, total(calls, "late_packets") - late
+        frames = heard_frames(calls) - frames
         memory, threads = (resident_bytes() - memory) / count, threading.active_count()
         for task in tasks:
             task.cancel()
     assert all(call.model.frames for call in calls)
-    # By the packets that were really sent, so that falling behind does not look cheap.
-    cores = cpu / min(elapsed, packets * 0.02 / count)
+    # By the audio that really passed each way, so that falling behind does not look cheap.
+    cores = cpu / min(elapsed, packets * 0.02 / count, frames / 16_000 / count)
     return packets, late, cores, memory, threads
 
 

@@ -14,7 +14,8 @@ _MULAW_BIAS = 0x84
 
 
 def decode(data: bytes, law: str) -> Samples:
-    return np.asarray(_samples(law).take(np.frombuffer(data, np.uint8)))
+    samples: Samples = _samples(law).take(np.frombuffer(data, np.uint8))
+    return samples
 
 
 def encode(samples: Samples, law: str) -> bytes:

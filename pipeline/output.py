@@ -119,7 +119,8 @@ class Output:
     @property
     def chunk_seconds(self) -> float:
         """How long a chunk that the node makes should be: 50 ms, or less under a latency."""
-        return self._latency.step_seconds * min(1.0, self._room.speed)
+        step_seconds, speed = self._latency.step_seconds, self._room.speed
+        return step_seconds if speed >= 1 else step_seconds * speed
 
     async def send(self, item: Item) -> None:
         """Queue `item`, then wait until there is room for another. Cancelling loses nothing.

@@ -22,7 +22,7 @@ class Signal:
         return self._total + (0.0 if self._since is None else perf_counter() - self._since)
 
     async def wait(self) -> None:
-        waiter = asyncio.get_running_loop().create_future()
+        waiter: asyncio.Future[None] = asyncio.Future()
         self.waiters.append(waiter)
         if self._since is None:
             self._since = perf_counter()

@@ -72,7 +72,7 @@ def convert_samples(
         STORAGE[source],
         STORAGE[target],
         source.bits,
-        db_to_linear(gain_db) * full_scale / source.full_scale,
+        (db_to_linear(gain_db) if gain_db else 1.0) * full_scale / source.full_scale,
         bits,
         target.bits - bits,
         dither_from is not None,

@@ -115,9 +115,9 @@ class NodeRun:
     def _is_own_wait(self) -> bool:
         wiring = self.node._wiring
         return not (
-            wiring.inputs._changed.waiters
+            self.node.keeps_time
+            or wiring.inputs._changed.waiters
             or wiring.output._room.is_awaited
-            or self.node.keeps_time
             or wiring.worker.is_busy
         )
 

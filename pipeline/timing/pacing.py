@@ -42,17 +42,20 @@ class Pacer:
         """How far the released audio reaches past `now`; negative when behind."""
         if self.origin is None:
             return 0.0
-        return self.origin + self._released.seconds - self._time(now)
+        time = now if self._paused_at is None else self._paused_at
+        return self.origin + self._released.seconds - time
 
-    def release(self, frames: int, rate: int, now: float) -> None:
-        """Count audio as released at `now`."""
+    def release(self, frames: int, rate: int, now: float) -> float:
+        """Count audio as released at `now`. Returns the time that was lost before it."""
         if self.origin is None:
             self.origin = self._time(now)
         if self._is_resting:
             self._is_resting = False
             self.forgive(now)
-        self.lost_seconds += self.forgive(now, self.max_catch_up_seconds)
+        lost = self.forgive(now, self.max_catch_up_seconds)
+        self.lost_seconds += lost
         self._released.advance(frames, rate)
+        return lost
 
     def rest(self) -> None:
         """No audio is due for now, so the time until the next is not to be caught up."""
@@ -60,7 +63,8 @@ class Pacer:
 
     def forgive(self, now: float, behind_seconds: float = 0.0) -> float:
         """Be no more than `behind_seconds` behind. Returns the time that was let go."""
-        lost = max(0.0, -self.ahead_seconds(now) - behind_seconds)
+        if (lost := -self.ahead_seconds(now) - behind_seconds) <= 0:
+            return 0.0
         self.shift(lost)
         return lost
 

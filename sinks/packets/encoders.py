@@ -6,6 +6,7 @@ import numpy as np
 
 from wavepipe.media import g711
 from wavepipe.pipeline import SampleType
+from wavepipe.pipeline.audio.format import Samples
 
 ENCODINGS = ("s16le", "f32le", *g711.LAWS, "opus")
 USUAL_RATES = {"mulaw": 8000, "alaw": 8000, "opus": 48_000}
@@ -16,7 +17,7 @@ _OPUS_DELAY_SECONDS = 0.0065
 
 
 class PacketEncoder:
-    """For PCM and G.711. The samples that it is given are in the machine's byte order."""
+    """For PCM and G.711. Samples are packed as they come, and those bytes are cut into packets."""
 
     delay_seconds = 0.0
     """How much silence must follow the audio to bring all of it out."""
@@ -26,11 +27,15 @@ class PacketEncoder:
             raise ValueError(f"no encoding {encoding!r}; choose from {', '.join(ENCODINGS)}")
         self.encoding = encoding
         self.sample_type = SampleType.F32 if encoding in ("f32le", "opus") else SampleType.I16
+        self.sample_bytes = 1 if encoding in g711.LAWS else self.sample_type.dtype.itemsize
 
-    def encode(self, samples: bytes) -> bytes:
+    def pack(self, samples: Samples) -> bytes:
         if self.encoding in g711.LAWS:
-            return g711.encode(np.frombuffer(samples, np.int16), self.encoding)
-        return samples
+            return g711.encode(samples, self.encoding)
+        return samples.tobytes()
+
+    def encode(self, packed: bytes) -> bytes:
+        return packed
 
     def reset(self) -> None:
         """Forget any audio that is held."""
@@ -53,7 +58,7 @@ class OpusPacketEncoder(PacketEncoder):
         self._seconds, self._bitrate = seconds, int(bitrate or 32_000 * channels)
         self._context: Any = None
 
-    def encode(self, samples: bytes) -> bytes:
+    def encode(self, packed: bytes) -> bytes:
         import av
 
         if self._context is None:
@@ -63,7 +68,7 @@ class OpusPacketEncoder(PacketEncoder):
             context.options = {"frame_duration": f"{self._seconds * 1000:g}"}
             self._context = context
         # One NaN would stay in the encoder's state.
-        array = np.nan_to_num(np.frombuffer(samples, np.float32), posinf=1.0, neginf=-1.0)
+        array = np.nan_to_num(np.frombuffer(packed, np.float32), posinf=1.0, neginf=-1.0)
         frame = av.AudioFrame.from_ndarray(array[np.newaxis], "flt", self._layout)
         frame.sample_rate = self._rate
         [packet] = self._context.encode(frame)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from types import CoroutineType
 
 from wavepipe.pipeline import (
     AudioChunk,
@@ -102,7 +103,7 @@ class PacketSink(Sink):
         format = AudioFormat(self._encoder.sample_type, rate, self._channels)
         # G.711's own steps are far coarser than those that dither hides.
         self._adapter = FormatAdapter(format, dither=self._encoder.encoding == "s16le", live=True)
-        self._frame_bytes = format.channels * format.sample_type.dtype.itemsize
+        self._frame_bytes = format.channels * self._encoder.sample_bytes
         self._packet_frames = max(1, round(self._packet_seconds * rate))
         self._packet_bytes = self._packet_frames * self._frame_bytes
         self._rate = rate
@@ -148,7 +149,7 @@ class PacketSink(Sink):
     def _keep(self, items: list[Item]) -> None:
         for item in items:
             if isinstance(item, AudioChunk):
-                self._samples += item.samples.tobytes()
+                self._samples += self._encoder.pack(item.samples)
 
     async def _finish(self, early_seconds: float) -> None:
         if self._is_mid_sound:
@@ -156,28 +157,29 @@ class PacketSink(Sink):
             self._keep(self._adapter.finish())
             delay = round(self._encoder.delay_seconds * self._rate) * self._frame_bytes
             self._padding_bytes = delay + -(len(self._samples) + delay) % self._packet_bytes
-            self._samples += bytes(self._padding_bytes)
+            frames = self._padding_bytes // self._frame_bytes
+            self._keep([AudioChunk.silence(frames, self._adapter.format)])
             await self._send_packets(early_seconds)
             self._padding_bytes = 0
         self._pacer.rest()
 
     async def _send_packets(self, early_seconds: float) -> None:
         pacer, clock, samples, size = self._pacer, self.clock, self._samples, self._packet_bytes
+        # A shared timer is cheaper, but takes a little of the margin.
+        wait = wait_for_tick if early_seconds >= 4 * TICK_SECONDS else Signal.wait_up_to
         while len(samples) >= size:
             now = clock.now()
             if self._is_paused:
                 await self._controlled.wait()
             elif (delay := pacer.ahead_seconds(now) - early_seconds) > 1e-6:
-                # A shared timer is cheaper, but takes a little of the margin.
-                wait = wait_for_tick if early_seconds >= 4 * TICK_SECONDS else Signal.wait_up_to
                 await wait(self._controlled, delay, clock)
             else:
-                packet, lost = self._encoder.encode(bytes(samples[:size])), pacer.lost_seconds
+                packet = self._encoder.encode(bytes(samples[:size]))
                 del samples[:size]
-                pacer.release(self._packet_frames, self._rate, now)
                 self._packets += 1
-                self._late_packets += pacer.lost_seconds > lost + 1e-6
-                if (result := self._send(packet)) is not None and inspect.isawaitable(result):
+                self._late_packets += pacer.release(self._packet_frames, self._rate, now) > 1e-6
+                result = self._send(packet)
+                if type(result) is CoroutineType or inspect.isawaitable(result):
                     await result
 
     def on_control(self, control: Control) -> None:

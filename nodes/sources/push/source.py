@@ -103,13 +103,16 @@ class PushSource(Source):
             TypeError: It is none of those.
         """
         interruptions = self._interruptions
-        async with self._turn:
+        await self._turn.acquire()  # `async with` is two calls more, for every packet of a call
+        try:
             if self._is_closed or self._has_stopped:
                 raise self._refusal()
             if interruptions == self._interruptions:
                 await self._queue(self._reading.read(data))
             if self._has_stopped:
                 raise self._refusal()
+        finally:
+            self._turn.release()
 
     async def end_utterance(self) -> None:
         """Say that no more comes for now, so that every node gives up what it holds.
