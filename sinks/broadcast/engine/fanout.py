@@ -75,7 +75,7 @@ class Fanout:
             for listener in listeners:
                 for block in blocks:
                     listener.offer(block)
-                if listener.backlog_seconds:
+                if listener.has_backlog:
                     self._on_behind(listener)
                 elif blocks and listener.line is not None and not listener.ended:
                     self._try_to_group(listener, listener.line, blocks[-1])

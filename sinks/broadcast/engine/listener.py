@@ -49,6 +49,11 @@ class Listener:
         self._backlog: list[Block] = []
         self._waiter: asyncio.Future[None] | None = None
 
+    @property
+    def has_backlog(self) -> bool:
+        """`backlog_seconds` cannot tell, since AAC's first packet holds only the codec's delay."""
+        return bool(self._backlog)
+
     def offer(self, block: Block) -> None:
         if self.ended or (not self._backlog and self.send_now is not None and self.send_now(block)):
             return

@@ -66,7 +66,7 @@ async def pour(
     listener.send_now, listener.on_cut_off = send_now, transport.abort
     while await listener.wait():
         await drain()
-        if listener.backlog_seconds:
+        if listener.has_backlog:
             send(listener.take())
     if faults:
         raise faults[0]

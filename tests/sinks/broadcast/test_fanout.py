@@ -98,7 +98,7 @@ def ticks(rng):
             if rng.random() < 0.06:
                 title = rng.choice(["", "First", "Ночь", "x" * 900])
             size = rng.choice([1, 8000, 16_000, rng.randrange(1, 3000), rng.randrange(1, 70_000)])
-            blocks.append(Block(header, rng.randbytes(size), 0.1, title))
+            blocks.append(Block(header, rng.randbytes(size), rng.choice([0, 0.1]), title))
         yield blocks
 
 
@@ -133,6 +133,16 @@ async def test_any_phases_titles_and_short_writes_give_the_same_bytes(
         assert rig.audience.sent_bytes == sum(len(peer.expected) for peer in peers)
     shorts = [sent_bytes for _, each in calls for _, sent_bytes in each]
     assert (any(whole_bytes for whole_bytes, _ in calls), any(shorts)) == (can_group, can_group)
+
+
+async def test_a_block_with_no_audio_is_sent_from_the_backlog_and_in_its_place():
+    async with Rig() as rig:
+        peer = await rig.join()
+        await rig.send(bytes(2_000_000))
+        await rig.audience.deliver({STREAM: [Block(HEADER, b"end", 0.0, "")]})
+        await read_until(peer, 2_000_007)
+        await rig.send(b"next")
+        assert (await read_until(peer, 2_000_011)).endswith(b"\0endnext")
 
 
 def test_only_windows_does_without_the_group():
