@@ -1,7 +1,7 @@
 """Fan-out on loopback: CPU beside icecast2 at 1,000 listeners, and memory at 5,000. Linux only.
 
-Both send the same Ogg-FLAC. Our figure is the whole process, with decoding and encoding.
-Icecast's is the server alone: its encoder is another process, which is not counted.
+Both send the same music in the same format. Our figure is the whole process, with decoding and
+encoding. Icecast's is the server alone: its encoder is another process, which is not counted.
 """
 
 import http.client
@@ -11,11 +11,12 @@ import resource
 import select
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from measure import finish, music, report, require
@@ -27,6 +28,14 @@ from support.listening import serving
 RATE = 44_100
 SETTLE_SECONDS, MEASURE_SECONDS = 1.5, 6
 UNLIMITED = ("--max-per-address", 10_000)
+ICY = "Icy-MetaData: 1\r\n"
+CASES = {
+    "Ogg-FLAC": ("stream.ogg", ""),
+    "FLAC": ("stream.flac", ""),
+    "FLAC with ICY titles": ("stream.flac", ICY),
+    "MP3": ("stream.mp3", ""),
+    "MP3 with ICY titles": ("stream.mp3", ICY),
+}
 
 
 class Crowd(ExitStack):
@@ -99,24 +108,48 @@ def counters(server):
         return json.load(connection.getresponse())["nodes"]["BroadcastSink"]["counters"]
 
 
-def beside_icecast(song):
-    with Icecast(clients=2000) as icecast:
-        mount = icecast.url("live.ogg").replace("//", f"//source:{icecast.password}@")
-        with serving(song, "--icecast", mount):
-            icecast.wait_for_mount("live.ogg")
-            with Crowd(icecast.port, "/live.ogg", 1000) as crowd:
-                theirs, their_rate = crowd.measure(icecast.process.pid)
-    cases = {"Ogg": ("/stream.ogg", ""), "ICY-FLAC": ("/stream.flac", "Icy-MetaData: 1\r\n")}
-    for name, (path, header) in cases.items():
-        with serving(song, *UNLIMITED) as server, Crowd(server.port, path, 1000, header) as crowd:
-            ours, rate = crowd.measure(server.pid)
-        report(
-            f"1,000 listeners, {name}",
-            f"{ours:.1%} of a core at {rate / 1000:.0f} kB/s each, "
-            f"icecast2 {theirs:.1%} at {their_rate / 1000:.0f} kB/s, ratio {ours / theirs:.2f}",
-            "at most 1.25",
-            ours <= 1.25 * theirs,
-        )
+@contextmanager
+def icecast_with(song, name):
+    """Icecast, with a source that sends it `song` at the mount `name`."""
+    with Icecast(clients=2000) as icecast, ExitStack() as stack:
+        if name.endswith(".flac"):
+            # Our sink sends Icecast only the formats that it knows, but it passes on any.
+            command = ["ffmpeg", "-v", "fatal", "-nostdin", "-re", "-i", song, "-c", "copy"]
+            command += ["-content_type", "audio/flac", icecast.source_url(name)]
+            stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        else:
+            mount = icecast.url(name).replace("//", f"//source:{icecast.password}@")
+            stack.enter_context(serving(song, "--icecast", mount))
+        icecast.wait_for_mount(name)
+        yield icecast
+
+
+def beside_icecast(song, label, name, header):
+    """Gives our share of a core, and Icecast's."""
+    with (
+        icecast_with(song, name) as icecast,
+        Crowd(icecast.port, f"/{name}", 1000, header) as crowd,
+    ):
+        theirs, their_rate = crowd.measure(icecast.process.pid)
+    with serving(song, *UNLIMITED) as server, Crowd(server.port, f"/{name}", 1000, header) as crowd:
+        ours, rate = crowd.measure(server.pid)
+    report(
+        f"1,000 listeners, {label}",
+        f"{ours:.1%} of a core at {rate / 1000:.0f} kB/s each, "
+        f"icecast2 {theirs:.1%} at {their_rate / 1000:.0f} kB/s, ratio {ours / theirs:.2f}",
+        "at most 0.8",
+        ours <= 0.8 * theirs,
+    )
+    return ours, theirs
+
+
+def one_thousand(song):
+    shares = {label: beside_icecast(song, label, *case) for label, case in CASES.items()}
+    # Icecast sends bare FLAC in pieces of 1,400 bytes, so its Ogg-FLAC is the harder peer.
+    for label in ("FLAC", "FLAC with ICY titles"):
+        ratio = shares[label][0] / shares["Ogg-FLAC"][1]
+        work = f"{label}, against icecast2's Ogg-FLAC"
+        report(work, f"ratio {ratio:.2f}", "at most 0.8", ratio <= 0.8)
 
 
 def five_thousand(song):
@@ -150,11 +183,11 @@ def five_thousand(song):
 
 
 if __name__ == "__main__":
-    require("icecast2")
+    require("icecast2", "ffmpeg")
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 12_000), most))
     with tempfile.TemporaryDirectory() as folder:
         song = music(Path(folder, "song.flac"), 60)
-        beside_icecast(song)
+        one_thousand(song)
         five_thousand(song)
     finish()
