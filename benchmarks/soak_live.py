@@ -2,6 +2,7 @@
 
 The tracks are consecutive pieces of one ramp, so jack_rec and each listener can check every
 sample. Among them are a missing file, one that is not audio, and a URL that stalls and resets.
+An argument gives another number of minutes.
 """
 
 import asyncio
@@ -29,6 +30,8 @@ from support.ramps import PERIOD, breaks
 
 SECONDS = round(60 * float(sys.argv[1])) if len(sys.argv) > 1 else 1200
 RATE, TRACK_FRAMES, VISITORS = 48_000, 11 * PERIOD + 1000, 20
+LOSSY = {"MP3": "/stream.mp3", "AAC": "/stream.aac", "Opus": "/stream.opus"}
+VISITED = [f"/stream.{name}" for name in ("flac", "ogg", "mp3", "aac", "opus")]
 rng, tally = random.Random(0), Counter()
 
 
@@ -70,12 +73,28 @@ async def count_breaks(reader, seconds):
     return frames, wrong
 
 
+async def count_slips(reader, seconds):
+    """The same after a lossy codec, which keeps only the ramp's fall, once in every period."""
+    frames, wrong, last_at, last = 0, 0, None, np.zeros(0, int)
+    while frames < seconds * RATE:
+        block = np.frombuffer(await reader.readexactly(4 * PERIOD), np.int16)[::2]
+        steps = np.diff(np.concatenate([last, block]))
+        # The first period holds the codec's start.
+        if frames:
+            at = steps.argmin()
+            slip = 0 if last_at is None else (at - last_at) % PERIOD
+            wrong += 2 < slip < PERIOD - 2 or steps[at] > -8000
+            last_at = at
+        frames, last = frames + PERIOD, block[-1:].astype(int)
+    return frames, wrong
+
+
 async def visit(port):
     """One listener after another: most listen for a while, and some misbehave."""
     while True:
         kind = rng.choice(["listened"] * 6 + ["never read", "reset", "asked for the status"])
         path = {"listened": "/stream.wav", "asked for the status": "/metrics"}.get(kind)
-        reader, writer = await request(port, path or rng.choice(["/stream.flac", "/stream.ogg"]))
+        reader, writer = await request(port, path or rng.choice(VISITED))
         try:
             if kind == "listened":
                 await reader.readuntil(b"data")
@@ -91,13 +110,13 @@ async def visit(port):
         tally[kind] += 1
 
 
-async def stay(port):
+async def stay(port, path, count):
     """ffmpeg listens throughout. Gives its frames and breaks, and how long they took."""
-    url, began = f"http://127.0.0.1:{port}/stream.flac", time.monotonic()
+    url, began = f"http://127.0.0.1:{port}{path}", time.monotonic()
     command = ["ffmpeg", "-v", "fatal", "-nostdin", "-i", url, "-f", "s16le", "-"]
     ffmpeg = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE)
     try:
-        return *await count_breaks(ffmpeg.stdout, SECONDS), time.monotonic() - began
+        return *await count(ffmpeg.stdout, SECONDS), time.monotonic() - began
     finally:
         ffmpeg.kill()
         await ffmpeg.communicate()
@@ -113,9 +132,8 @@ async def watch(pid, port, footprints):
     process = Path(f"/proc/{pid}")
     while True:
         heap = (await read_status(port))["nodes"]["Heap"]["counters"]
-        resident = int((process / "statm").read_text().split()[1]) * 4096
-        counts = [len([*(process / name).iterdir()]) for name in ("task", "fd")]
-        footprints.append([resident / 1e6, heap["bytes"] / 1e6, heap["objects"] / 1e3, *counts])
+        threads, descriptors = (len([*(process / name).iterdir()]) for name in ("task", "fd"))
+        footprints.append(heap | {"threads": threads, "descriptors": descriptors})
         await asyncio.sleep(1)
 
 
@@ -133,7 +151,8 @@ async def soak(jack, folder):
                     jobs = [visit(port) for _ in range(VISITORS)]
                     jobs.append(watch(station.pid, port, footprints))
                     tasks = [group.create_task(job) for job in jobs]
-                    heard = await stay(port)
+                    stays = [stay(port, path, count_slips) for path in LOSSY.values()]
+                    heard = await asyncio.gather(stay(port, "/stream.flac", count_breaks), *stays)
                     await asyncio.to_thread(recorder.wait)
                     for task in tasks:
                         task.cancel()
@@ -141,12 +160,12 @@ async def soak(jack, folder):
             station.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
                 station.wait(2)
-    return soundfile.read(take, dtype="float32")[0], heard, np.array(footprints), status
+    return soundfile.read(take, dtype="float32")[0], heard, footprints, status
 
 
 require("jackd", "ffmpeg")
 with jack_server() as jack, tempfile.TemporaryDirectory() as name:
-    played, (frames, wrong, elapsed), footprints, status = asyncio.run(soak(jack, Path(name)))
+    played, heard, footprints, status = asyncio.run(soak(jack, Path(name)))
 
 visitors_wrong = tally.pop("visitors' breaks")
 report("trouble", ", ".join(f"{count} {what}" for what, count in tally.most_common()))
@@ -154,15 +173,22 @@ report("listeners dropped for lagging", str(status["drops"]))
 lost = breaks(played)
 whole = not lost and np.count_nonzero(played) > (SECONDS - 3) * RATE
 report("on the device", f"{len(played):,} frames, {lost} breaks", "none", whole)
-report("by ffmpeg", f"{frames:,} frames, {wrong} breaks", "none", not wrong)
+for name, (frames, wrong, elapsed) in zip(["FLAC", *LOSSY], heard, strict=True):
+    ahead = frames / RATE - elapsed
+    figures = f"{frames:,} frames, {wrong} breaks, {ahead:.2f} s ahead"
+    report(f"{name} by ffmpeg", figures, "none, within the burst", not wrong and abs(ahead) <= 2.5)
 report("by visitors", f"{visitors_wrong} breaks", "none", not visitors_wrong)
-ahead = frames / RATE - elapsed
-report("drift", f"the stream is {ahead:.2f} s ahead", "within the burst", abs(ahead) <= 2.5)
-quarters = np.array([np.median(part, axis=0) for part in np.array_split(footprints, 4)])
-# The resident size includes freed memory that the allocator keeps, which comes and goes.
-slacks = {"resident MB": 20, "allocated MB": 2, "thousands of objects": 5}
-slacks |= {"threads": 2, "descriptors": 3}
-for (what, slack), medians in zip(slacks.items(), quarters.T, strict=True):
-    figures = f"{', '.join(f'{each:.0f}' for each in medians)} by quarter"
+effected, mixed = (status["nodes"][name]["counters"] for name in ("Effected", "Mixed"))
+for what, seen in {"after the effects": effected, "after the mixer": mixed}.items():
+    whole = not seen["wrong"] and seen["frames"] >= SECONDS * RATE
+    report(what, f"{seen['frames']:,} frames, {seen['wrong']} wrong chunks", "none", whole)
+# A round takes about 7 s, so far fewer would mean that one hung.
+whole = not mixed["in branches"] and mixed["rounds"] >= SECONDS / 10
+figures = f"{mixed['rounds']} rounds, {mixed['in branches']} wrong chunks in their branches"
+report("rewiring", figures, "none", whole)
+slacks = {"resident MB": 5, "allocated MB": 2, "thousands of objects": 5}
+for what, slack in (slacks | {"threads": 2, "descriptors": 3}).items():
+    medians = [np.median(part) for part in np.array_split([each[what] for each in footprints], 4)]
+    figures = f"{', '.join(f'{each:.1f}' for each in medians)} by quarter"
     report(what, figures, f"at most {slack} over the second", medians[3] <= medians[1] + slack)
 finish()

@@ -4,13 +4,14 @@ Each leg really moves its samples, so those that compute on them run at a low ra
 """
 
 import asyncio
+import gc
 import os
-import resource
 import sys
 import threading
 
 import numpy as np
 from measure import finish, report
+from soak_checks import Repeats, branch_off, effects, resident_megabytes
 
 import wavepipe as wp
 from wavepipe.devices import _core
@@ -37,7 +38,8 @@ def programme(piece, footprints):
     """`piece` over and over, in tracks. It notes the process's size early on, and at the end."""
     for track in range(TRACKS):
         if track in (TRACKS // 10, TRACKS - 1):
-            megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            gc.collect()
+            megabytes = resident_megabytes()
             footprints.append((megabytes, threading.active_count(), len(os.listdir("/dev/fd"))))
         yield wp.TrackBoundary(wp.TrackMetadata(title=f"Track {track}"))
         yield from [piece] * (TRACK_SECONDS // PIECE_SECONDS)
@@ -100,6 +102,23 @@ async def computed():
     report_flat("resampler", footprints)
 
 
+async def rewired():
+    """Effects at 2 kHz, beside branches that come and go for all but the last tracks."""
+    rate, footprints, rounds, wrong = 2000, [], 0, 0
+    piece = wp.AudioChunk(ramp(PIECE_SECONDS * rate, 1), rate)
+    source = wp.IterableSource(programme(piece, footprints))
+    check = Repeats(piece.frames, (SECONDS - 3 * PIECE_SECONDS) * rate)
+    async with (source | effects() | check).start() as handle:
+        while check.frames < (SECONDS - 30 * TRACK_SECONDS) * rate:
+            wrong += await branch_off(handle, source, piece.frames)
+            rounds += 1
+        await handle.wait()
+    figures = f"{check.frames:,} frames, {check.wrong} wrong chunks"
+    report("effects", figures, "all alike", check.has_enough.is_set() and not check.wrong)
+    report("rewiring", f"{rounds:,} branches, {wrong} wrong chunks", "none", rounds and not wrong)
+    report_flat("effects and rewiring", footprints)
+
+
 async def broadcast():
     rate, clock, footprints = 8000, LateClock(8), []
     piece = wp.AudioChunk(ramp(PIECE_SECONDS * rate, 1), rate)
@@ -148,7 +167,7 @@ def callback():
     report("device callback", f"{engine.frame:,} frames, {wrong} wrong blocks", "exact", exact)
 
 
-for leg in (paced, computed, broadcast):
+for leg in (paced, computed, rewired, broadcast):
     asyncio.run(leg())
 callback()
 finish()

@@ -1,4 +1,7 @@
-"""What soak_live.py watches: a playlist on a device and on the air, in a troubled process."""
+"""What soak_live.py watches: a playlist on a device and on the air, in a troubled process.
+
+The playlist also feeds effects, a mixer whose other input comes and goes, and passing branches.
+"""
 
 import asyncio
 import ctypes
@@ -8,8 +11,14 @@ import logging
 import random
 import sys
 import time
+from pathlib import Path
+
+from soak_checks import Repeats, branch_off, effects, libc, resident_megabytes
 
 import wavepipe as wp
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support.ramps import PERIOD
 
 DOCUMENT = json.dumps([{"id": n, "tags": ["a", "b"], "x": n / 7} for n in range(30_000)])
 
@@ -20,16 +29,43 @@ class MallocInfo(ctypes.Structure):
     _fields_ += (("after", ctypes.c_size_t * 2),)
 
 
-mallinfo2 = ctypes.CDLL(None).mallinfo2
-mallinfo2.restype = MallocInfo
+libc.mallinfo2.restype = MallocInfo
 
 
 class Heap(wp.Processor):
-    """Shows in the status what is really allocated. The resident size includes what was freed."""
+    """Shows the process's size in the status."""
 
     def counters(self):
-        info = mallinfo2()
-        return {"bytes": info.mapped + info.in_use, "objects": sys.getallocatedblocks()}
+        info = libc.mallinfo2()
+        return {
+            "resident MB": resident_megabytes(),
+            "allocated MB": (info.mapped + info.in_use) / 1e6,
+            "thousands of objects": sys.getallocatedblocks() / 1e3,
+        }
+
+
+class Effected(Repeats):
+    """The status shows a node under the name of its class."""
+
+
+class Mixed(Repeats):
+    """Also shows how the rewiring went."""
+
+    rounds = wrong_in_branches = 0
+
+    def counters(self):
+        return super().counters() | {"rounds": self.rounds, "in branches": self.wrong_in_branches}
+
+
+async def rewire(handle, node, mixer, mixed):
+    while True:
+        extra = wp.SilenceSource()
+        await handle.connect(extra, mixer)
+        mixed.wrong_in_branches += await branch_off(handle, node, PERIOD)
+        await handle.disconnect(extra, mixer)
+        mixed.rounds += 1
+        # Nodes refer to each other, so only a collection frees those that were taken off.
+        gc.collect()
 
 
 def hog_the_gil():
@@ -55,13 +91,12 @@ async def main():
     logging.getLogger("wavepipe").addHandler(logging.NullHandler())
     playlist = wp.PlaylistSource(sys.argv[1:], loop=True, http=wp.HttpOptions(timeout_seconds=1))
     speakers, radio = wp.DeviceSink(), wp.BroadcastSink(max_per_address=1000)
-    graph = playlist | Heap() | [speakers, radio]
+    heap, mixer, mixed = Heap(), wp.MixerNode(), Mixed(PERIOD)
+    graph = playlist | heap | [speakers, radio, effects() | Effected(PERIOD), mixer | mixed]
     async with wp.StationServer(radio, port=0) as server, graph.start() as handle:
         server.watch(handle)
         print(server.port, flush=True)
-        trouble = asyncio.create_task(make_trouble())
-        await handle.wait()
-        trouble.cancel()
+        await asyncio.gather(handle.wait(), make_trouble(), rewire(handle, heap, mixer, mixed))
 
 
 asyncio.run(main())
