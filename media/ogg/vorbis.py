@@ -46,6 +46,9 @@ def in_usual_order(layout: Layout) -> Layout:
 class _Pages(io.BytesIO):
     """What soundfile takes for a file."""
 
+    def close(self) -> None:
+        """The collector may close this before the library, which then writes its last page."""
+
     def take(self) -> list[Page]:
         pages = split_pages(self.getvalue())
         self.seek(0)

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import gzip
 import io
 import os
@@ -27,6 +28,8 @@ from support.written_files import (
     sweep,
     write,
 )
+from wavepipe.media.encoding.format import Settings
+from wavepipe.media.ogg.vorbis import VORBIS
 from wavepipe.testing import RampSource, ramp
 
 
@@ -166,6 +169,16 @@ async def test_a_full_disk_leaves_a_valid_file(tmp_path, format, missing):
     assert len(ffmpeg_floats(path)) >= len(found)
     if format in ("opus", "vorbis"):
         output_of("opusinfo" if format == "opus" else "ogginfo", path)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_vorbis_encoder_that_was_never_finished_is_collected_in_silence(capfd):
+    encoder = VORBIS.open_file(wp.AudioFormat(wp.SampleType.F32, 48_000), Settings())
+    encoder.encode(np.ones((10_000, 2), np.float32))
+    encoder.cycle = encoder
+    del encoder
+    gc.collect()
+    assert capfd.readouterr().err == ""
 
 
 async def test_aiff_refuses_to_pass_its_limit_and_keeps_what_it_had(tmp_path, monkeypatch):
