@@ -7,7 +7,7 @@ import sysconfig
 
 import pytest
 
-from .programs import require
+from .programs import ROOT, require
 
 _FLAGS = ["-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -39,7 +39,7 @@ class Builds:
     def __init__(self, folder, check):
         self.folder, self.check = folder, check
         self.sources = sorted({*folder.glob("*.c")} - {folder / "module.c"})
-        self.flags = [*_FLAGS, f"-I{folder}"]
+        self.flags = [*_FLAGS, f"-I{folder}", f"-I{ROOT}/pipeline/dsp"]
 
     def native(self, folder):
         return self._build(require("gcc"), folder / "native", "-O3")

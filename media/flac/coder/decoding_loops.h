@@ -37,7 +37,8 @@ TARGET static int PATH(get_rice)(wp_reader *reader, int64_t *out, size_t count,
 #define RESTORE(taps)                                                                              \
     for (int64_t *at = samples + predictor->order; at < samples + count; at++) {                   \
         uint64_t sum = 0;                                                                          \
-        UNROLLED for (int lag = (taps); lag > 1; lag--) sum += weights[lag - 1] * (uint64_t)at[-lag]; \
+        UNROLLED(32)                                                                               \
+        for (int lag = (taps); lag > 1; lag--) sum += weights[lag - 1] * (uint64_t)at[-lag];       \
         last = (uint64_t)*at + (uint64_t)((int64_t)(sum + weights[0] * last) >> shift);            \
         *at = (int64_t)last;                                                                       \
     }

@@ -1,4 +1,4 @@
-/* The hot loops, which paths.c includes once for each instruction set.
+/* The hot loops, which paths.h includes once for each instruction set.
 
    They are plain C, shaped so that a compiler vectorises them. A sum of doubles is kept in a fixed
    number of lanes, so its rounding does not depend on the width of a vector. */
@@ -66,7 +66,7 @@ TARGET static void PATH(correlate)(const double *in, size_t count, int lags, dou
         double first[8] = {0}, second[8] = {0}, third[8] = {0};
         for (const double *at = in; at < in + count; at += 8) {
             const double *earlier = at - lag;
-            LANES for (int lane = 0; lane < 8; lane++) {
+            ROLLED for (int lane = 0; lane < 8; lane++) {
                 first[lane] += at[lane] * earlier[lane];
                 second[lane] += at[lane] * earlier[lane - 1];
                 third[lane] += at[lane] * earlier[lane - 2];
@@ -83,7 +83,8 @@ TARGET static void PATH(correlate)(const double *in, size_t count, int lags, dou
 #define SUBTRACT(order)                                                                            \
     for (ptrdiff_t i = 0; i < (ptrdiff_t)count; i++) {                                             \
         double sum = 0;                                                                            \
-        UNROLLED for (int lag = 1; lag <= (order); lag++) sum += weights[lag - 1] * in[i - lag];   \
+        UNROLLED(32)                                                                               \
+        for (int lag = 1; lag <= (order); lag++) sum += weights[lag - 1] * in[i - lag];            \
         double error = in[i] - floor(sum);                                                         \
         error = error < INT32_MAX ? error : INT32_MAX;                                             \
         error = error > -INT32_MAX ? error : -INT32_MAX;                                           \
@@ -136,10 +137,7 @@ TARGET static void PATH(put_rice)(wp_bits *out, const uint32_t *in, size_t count
 #include "decoding_loops.h"
 
 static const wp_flac_loops PATH(loops) = {
-    NAME,        PATH(split),     PATH(mid_side), PATH(roughness), PATH(used_bits), PATH(widen),
-    PATH(taper), PATH(correlate), PATH(subtract), PATH(sum_parts), PATH(put_rice), PATH(get_rice), PATH(restore), PATH(unpair), PATH(merge),
+    NAME,           PATH(split),     PATH(mid_side),  PATH(roughness), PATH(used_bits),
+    PATH(widen),    PATH(taper),     PATH(correlate), PATH(subtract),  PATH(sum_parts),
+    PATH(put_rice), PATH(get_rice),  PATH(restore),   PATH(unpair),    PATH(merge),
 };
-
-#undef NAME
-#undef PATH
-#undef TARGET

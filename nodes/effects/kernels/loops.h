@@ -1,5 +1,5 @@
-/* The loops, written once for the compiler to vectorise. paths.c includes this once a path, with
- * the macros that its end removes. No sum is reordered, so all paths give the same bits. */
+/* The loops, written once for the compiler to vectorise. paths.h includes this once a path.
+ * No sum is reordered, so all paths give the same bits. */
 
 INLINE float PATH(sane)(float sample) { return fabsf(sample) <= LOUDEST ? sample : 0; }
 
@@ -23,8 +23,8 @@ INLINE float PATH(larger)(float one, float other) { return one > other ? one : o
 #include "metering.h"
 #include "spectra.h"
 
-static const wp_effect_kernels PATH(kernels) = {
-    PATH_NAME,
+static const wp_effect_kernels PATH(loops) = {
+    NAME,
     {PATH(filter), PATH(compress), PATH(gate), PATH(limit), PATH(delay)},
     PATH(power),
     PATH(true_peaks),
@@ -33,9 +33,3 @@ static const wp_effect_kernels PATH(kernels) = {
     PATH(convolve_stage),
     PATH(correlate),
 };
-
-#undef PATH
-#undef PATH_NAME
-#undef LANES
-#undef TARGET
-#undef INLINE

@@ -1,4 +1,4 @@
-/* Builds loops.h for each instruction set, and picks among them at run time. */
+/* Builds loops.h for each instruction set. */
 #include <math.h>
 #include <string.h>
 
@@ -15,42 +15,10 @@ static inline size_t count_of(double value, size_t most) {
     return value >= (double)most ? most : value > 0 ? (size_t)value : 0;
 }
 
-#define PATH(name) scalar_##name
-#define PATH_NAME "scalar"
-#define LANES 1
-#if defined(__GNUC__) && !defined(__clang__)
-#define TARGET __attribute__((optimize("no-tree-vectorize", "fp-contract=off")))
-#else
-#define TARGET
-#endif
-#define INLINE TARGET static inline
-#include "loops.h"
-
-#if defined(__x86_64__) && defined(__GNUC__)
-#define PATH(name) avx2_##name
-#define PATH_NAME "avx2"
-#define LANES 2
-#define TARGET __attribute__((target("avx2"), noinline))
-#define INLINE __attribute__((target("avx2"), always_inline)) static inline
-#include "loops.h"
-#define VECTOR_PATH (__builtin_cpu_supports("avx2") ? &avx2_kernels : NULL)
-#elif defined(__aarch64__) && defined(__GNUC__)
-#define PATH(name) neon_##name
-#define PATH_NAME "neon"
-#define LANES 2
-#define TARGET __attribute__((noinline))
-#define INLINE __attribute__((always_inline)) static inline
-#include "loops.h"
-#define VECTOR_PATH (&neon_kernels)
-#else
-#define VECTOR_PATH NULL
-#endif
-
-const wp_effect_kernels *wp_effect_path(size_t index) {
-    const wp_effect_kernels *vector = VECTOR_PATH;
-    if (vector != NULL && index-- == 0) return vector;
-    return index == 0 ? &scalar_kernels : NULL;
-}
+#define LANES (1 + IS_VECTOR)
+#define TABLE wp_effect_kernels
+#define PICK wp_effect_path
+#include "paths.h"
 
 int wp_run_step(const wp_effect_kernels *path, wp_step step, wp_block block, size_t settings_size) {
     const size_t widths[WP_STEPS] = {FILTER_SETTINGS, COMPRESS_SETTINGS, GATE_SETTINGS,

@@ -1,5 +1,5 @@
-/* The loops, written once for the compiler to vectorise. paths.c includes this once a path, with
- * the macros that its end removes. No sum is reordered, so all paths give the same bits. */
+/* The loops, written once for the compiler to vectorise. paths.h includes this once a path.
+ * No sum is reordered, so all paths give the same bits. */
 
 /* How far each frame moves the playhead. Two parabolas stand in for the vibrato's sine. */
 TARGET static void PATH(steps)(uint64_t *restrict steps, size_t frames, wp_playhead *head) {
@@ -65,7 +65,7 @@ INLINE void PATH(convolve)(size_t taps, float (*restrict sums)[LANES / 2], size_
         float lanes[LANES];
         ROLLED for (size_t k = 0; k < LANES; k++) {
             float before = around[k] * early[k], after = around[k] * late[k];
-            UNROLLED for (size_t tap = LANES; tap < taps; tap += LANES) {
+            UNROLLED(8) for (size_t tap = LANES; tap < taps; tap += LANES) {
                 before += around[tap + k] * early[tap + k];
                 after += around[tap + k] * late[tap + k];
             }
@@ -107,8 +107,3 @@ TARGET static void PATH(mix)(float *restrict stereo, size_t frames, const float 
 static const wp_loops PATH(loops) = {
     NAME, PATH(steps), PATH(glide), PATH(any_below), PATH(read_table), PATH(read_sample), PATH(mix),
 };
-
-#undef NAME
-#undef PATH
-#undef TARGET
-#undef INLINE

@@ -1,5 +1,5 @@
-/* The loops, written once for the compiler to vectorise. paths.c includes this once a path,
- * with PATH(name) and TARGET defined. No sum is reordered, so all paths give the same bits. */
+/* The loops, written once for the compiler to vectorise. paths.h includes this once a path.
+ * No sum is reordered, so all paths give the same bits. */
 
 #define TO_FLOAT(name, In, Out, Real)                                                              \
     TARGET static void PATH(name)(const In *restrict in, Out *restrict out, size_t count,          \
@@ -159,7 +159,7 @@ TARGET static void PATH(mix)(float *restrict out, const float *restrict in, size
         for (size_t i = 0; i < size; i++) {                                                        \
             Real highest = peak[i], sum = 0;                                                       \
             Count_##Real count = clips[i];                                                         \
-            _Pragma("GCC unroll 8")                                                                \
+            UNROLLED(8)                                                                            \
             for (size_t tile = 0; tile < TILES; tile++) {                                          \
                 const Real value = ABS((Real)in[tile * lanes + i]), square = value * value;        \
                 highest = value > highest ? value : highest;                                       \
@@ -224,11 +224,11 @@ static void PATH(measure)(wp_storage storage, const void *in, size_t frames, siz
                 Real sums[WP_FILTER_LANES];                                                        \
                 for (size_t i = 0; i < WP_FILTER_LANES; i++) sums[i] = taps[i] * window[i];        \
                 for (size_t at = WP_FILTER_LANES; at < width; at += WP_FILTER_LANES)               \
-                    _Pragma("GCC unroll 8")                                                        \
+                    UNROLLED(8)                                                                    \
                     for (size_t i = 0; i < WP_FILTER_LANES; i++)                                   \
                         sums[i] += taps[at + i] * window[at + i];                                  \
                 Real folded[8];                                                                    \
-                _Pragma("GCC unroll 1")                                                            \
+                UNROLLED(1)                                                                        \
                 for (size_t i = 0; i < 8; i++)                                                     \
                     folded[i] = (sums[i] + sums[i + 8]) + (sums[i + 16] + sums[i + 24]);           \
                 *out++ = ((folded[0] + folded[4]) + (folded[2] + folded[6])) +                     \
@@ -245,3 +245,5 @@ static void PATH(filter)(const wp_filtering *how, const void *in, void *out) {
     if (how->storage == WP_FLOAT32) PATH(f32_filter)(how, in, out);
     else PATH(f64_filter)(how, in, out);
 }
+
+static const wp_kernels PATH(loops) = {NAME, PATH(convert), PATH(mix), PATH(measure), PATH(filter)};
