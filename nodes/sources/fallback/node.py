@@ -148,6 +148,9 @@ class FallbackNode(Joiner[Candidate]):
         if chosen is None and has_left and ranked:
             # After an input's end, the next gets the same time to begin as the first had.
             chosen = ranked[0]
+        elif chosen is None and self._format is None and self._playing and self._playing.is_resting:
+            # So does the next after one that begins idle, or silence would set the stream's format.
+            chosen = next((each for each in ranked if not each.is_resting), None)
         # A pause is silence enough, and lasts until there is something else to hear.
         if chosen is self._playing or (chosen is None and self.holders):
             return

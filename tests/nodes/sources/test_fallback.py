@@ -7,6 +7,7 @@ import pytest
 
 import wavepipe as wp
 from support.audio_files import collect, tracks
+from wavepipe.nodes.sources import LiveSource
 from wavepipe.testing import FakeClock, RampSource, check_stream, ramp
 
 RATE = 48_000
@@ -137,3 +138,24 @@ async def test_an_input_that_has_left_is_never_played():
         radio.on = False
         await clock.advance(3)
     assert runs(sink) == [-1, 0]
+
+
+@pytest.mark.parametrize("idle_inputs", [1, 2])
+async def test_behind_idle_inputs_it_begins_with_the_music_and_in_its_format(idle_inputs):
+    async def slow_to_open():
+        await music.clock.sleep(0.2)
+        yield wp.AudioChunk(ramp(3 * RATE), RATE)
+
+    music = wp.IterableSource(slow_to_open())
+    djs = [LiveSource("hackme") for _ in range(idle_inputs)]
+    async with running(*djs, music) as (_, sink, clock, _):
+        await clock.advance(1)
+    assert sink.chunks[0].rate == RATE
+    np.testing.assert_array_equal(sink.samples[:RATE], ramp(RATE))
+
+
+async def test_behind_an_idle_input_one_that_never_begins_gives_way_to_silence():
+    async with running(LiveSource("hackme"), Radio(-1, on=False)) as (node, sink, clock, _):
+        await clock.advance(2)
+        assert node.active is None
+    assert runs(sink) == [0]
