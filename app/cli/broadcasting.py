@@ -13,10 +13,10 @@ import click
 import wavepipe as wp
 
 from .descriptors import make_room_for
-from .options import Decorator, bitrate, together, usage_errors
+from .options import Decorator, WholeNumber, bitrate, together, usage_errors
 from .running import run_until_signal
 
-_PORT = click.IntRange(0, 65_535)
+_PORT = WholeNumber(0, 65_535)
 _FIRST_AUDIO_SECONDS = 2.0
 _STREAMS = ("flac", "ogg", "wav", "mp3", "aac", "opus")
 _PATHS = (*(f"stream.{name}" for name in _STREAMS), "hls/live.m3u8")

@@ -11,8 +11,16 @@ import click
 Decorator: TypeAlias = Callable[[Any], Any]
 
 
+class WholeNumber(click.IntRange):
+    """Click's own range says that `48k` "is not a valid integer range"."""
+
+    name = "whole number"
+
+
 class Number(click.FloatRange):
     """Click's own range lets NaN through."""
+
+    name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if math.isnan(number := super().convert(value, param, ctx)):

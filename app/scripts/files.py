@@ -183,6 +183,8 @@ def info(file: AudioInput, *, sound_track: int | str | None = None) -> AudioInfo
 
 
 def array_source(samples: ArrayLike, rate: int) -> ArraySource:
+    if np.ndim(rate):
+        raise TypeError("the samples come first, and then their rate")
     return ArraySource(np.asarray(samples), rate, chunk_frames=check_rate(rate))
 
 

@@ -66,6 +66,8 @@ def decode_compressed(job: Job, *, seekable: bool, format: str | None = None) ->
         cause = "damaged or cut short in its header" if known else "not audio in a known format"
         if looks_like_list(head):
             cause = "not audio, but text that may be a playlist, which PlaylistSource plays"
+        elif head.startswith(b"MThd"):
+            cause = "not audio, but MIDI, which `wavepipe synth` and SynthNode play"
         raise UnreadableError(cause) from error
     with container:
         file.check()

@@ -19,6 +19,8 @@ _LOSSY_RATES = (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48
 
 
 def check_bitrate(bitrate: int | None) -> int | None:
+    if isinstance(bitrate, str):
+        raise TypeError(f"a bitrate is a number of bits a second, such as 128000, not {bitrate!r}")
     if bitrate is not None and not MIN_BITRATE <= bitrate <= MAX_BITRATE:
         span = f"{MIN_BITRATE} to {MAX_BITRATE} bits a second"
         raise ValueError(f"a bitrate is {span}, such as 128000, not {bitrate}")

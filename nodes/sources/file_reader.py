@@ -98,7 +98,8 @@ class FileReader(TrackReader):
             if self.origin is not None and stream.on_disk and not stream.is_path:
                 self.origin.offset = file.tell()
         except OSError as error:
-            raise AudioIOError(f"{self.name}: {error.strerror or error}") from error
+            hint = "; PlaylistSource plays a folder" if isinstance(error, IsADirectoryError) else ""
+            raise AudioIOError(f"{self.name}: {error.strerror or error}{hint}") from error
         except UnicodeError as error:
             raise AudioIOError(f"{self.name}: not a file name in this locale") from error
 

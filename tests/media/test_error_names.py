@@ -32,6 +32,7 @@ def test_every_audio_error_of_the_devices_media_and_sinks_is_public():
     ("name", "data", "cause"),
     [
         ("a.mp3", b"no audio at all" * 99, "not audio in a known format"),
+        ("a.mid", b"MThd\0\0\0\6\0\0\0\1\0`MTrk\0\0\0\4\0\xff/\0", "not audio, but MIDI"),
         ("a.caf", b"caff" + b"\1" * 999, "damaged or cut short in its header"),
         ("a.xspf", b"<playlist><track>", "the playlist is cut short"),
         ("a.m3u", b"a" * (2 << 20), "a line of a playlist may hold at most"),

@@ -10,7 +10,7 @@ import wavepipe as wp
 from wavepipe.cast import SnapcastSink, UpnpSink, discover
 
 from ..capture import DEVICE_PARAMETERS, captured, take_device
-from ..options import usage_errors
+from ..options import WholeNumber, usage_errors
 from ..playing.options import Listing, listing_options
 from ..playing.run import play
 from ..playing.speakers import Renderers, Rooms, Speakers
@@ -49,7 +49,7 @@ _NOTHING_FOUND = (
 )
 @click.option(
     "--port",
-    type=click.IntRange(1, 65_535),
+    type=WholeNumber(1, 65_535),
     metavar="N",
     help="Serve the first renderer's stream on this port, and any others on the next.",
 )

@@ -13,6 +13,7 @@ from wavepipe.console import Console
 from wavepipe.devices import Config
 
 from ..device_options import device_options
+from ..options import WholeNumber
 from ..running import run_until_signal
 
 
@@ -36,7 +37,9 @@ def _with_config_path(command: Callable[..., None]) -> Callable[..., None]:
     metavar="[DIR]",
 )
 @click.option("--host", default="127.0.0.1", help="Address to listen on.")
-@click.option("--port", type=click.IntRange(0, 65_535), default=8000, help="0 for any free port.")
+@click.option(
+    "--port", type=WholeNumber(0, 65_535), default=8000, metavar="PORT", help="0 for any free port."
+)
 @click.option("--open", "opens", is_flag=True, help="Open the page in your browser.")
 @_with_config_path
 @device_options

@@ -1,5 +1,6 @@
 """`wavepipe convert`."""
 
+import logging
 import os
 
 import click
@@ -7,10 +8,12 @@ import click
 from wavepipe.media.survey import survey
 
 from ..converting.conversion import Conversion, warn_of_result
-from ..options import Number, point_in_time, sound_track_option
+from ..options import Number, WholeNumber, point_in_time, sound_track_option
 from ..outputs import OUTPUT_HELP, Output, output_options, refuse_to_overwrite, render
 from ..sound.options import Effects, effect_options
 from ..wildcards import expand_inputs
+
+logger = logging.getLogger("wavepipe")
 
 
 @click.command()
@@ -24,7 +27,7 @@ from ..wildcards import expand_inputs
 )
 @click.option(
     "--jobs",
-    type=click.IntRange(1, 256),
+    type=WholeNumber(1, 256),
     metavar="N",
     help="With --each, how many files at once. By default, one for each core.",
 )
@@ -37,8 +40,8 @@ from ..wildcards import expand_inputs
 )
 @click.option("--end", type=point_in_time, metavar="TIME", help="Stop here, on the same scale.")
 @output_options
-@click.option("--rate", type=click.IntRange(1000, 768_000), metavar="HZ", help="Resample to this.")
-@click.option("--channels", type=click.IntRange(1, 64), metavar="N", help="Mix to this many.")
+@click.option("--rate", type=WholeNumber(1000, 768_000), metavar="HZ", help="Resample to this.")
+@click.option("--channels", type=WholeNumber(1, 64), metavar="N", help="Mix to this many.")
 @click.option("--gain", type=Number(-200, 200), default=0.0, metavar="DB", help="Change the level.")
 @effect_options
 @sound_track_option
@@ -78,6 +81,8 @@ def command(
         return
     if jobs is not None:
         raise click.UsageError("--jobs goes with --each")
+    if "{stem}" in path:
+        logger.warning("the inputs are joined into one file; {stem} is filled in only with --each")
     sink, found = conversion.output.open(path), survey(inputs)
     refuse_to_overwrite([*found.files, *effects.files], [path], reads_stdin="-" in inputs)
     # One file can seek to the start, where a list must be decoded up to it.

@@ -8,7 +8,7 @@ import wavepipe as wp
 from wavepipe.devices import Config, ConfigError, DeviceStream, MidiConfig, default_config, run
 
 from ..device_options import device_options
-from ..options import Number
+from ..options import Number, WholeNumber
 from ..outputs import OUTPUT_HELP, Output, output_options, record, refuse_to_overwrite, render
 from ..progress import with_progress
 from ..running import run_until_signal, wait_or_drain
@@ -23,7 +23,7 @@ _LIVE_BUFFER_FRAMES = 256
 @click.option("-o", "--output", metavar="OUT", help=OUTPUT_HELP)
 @click.option(
     "--voices",
-    type=click.IntRange(1, 1024),
+    type=WholeNumber(1, 1024),
     default=64,
     show_default=True,
     metavar="N",
@@ -36,7 +36,7 @@ _LIVE_BUFFER_FRAMES = 256
     metavar="DB",
     help="Change the level, ahead of the limiter.",
 )
-@click.option("--rate", type=click.IntRange(8000, 768_000), metavar="HZ", help="Of the output.")
+@click.option("--rate", type=WholeNumber(8000, 768_000), metavar="HZ", help="Of the output.")
 @output_options
 @click.option(
     "--max-seconds",

@@ -10,6 +10,7 @@ import click
 
 import wavepipe as wp
 
+from ..options import WholeNumber
 from ..outputs import OUTPUT_HELP, Output, output_options, remove_unfinished
 from ..progress import with_progress
 from .options import folder_argument, run_to_the_end
@@ -21,7 +22,7 @@ logger = logging.getLogger("wavepipe")
 @folder_argument
 @click.option("-o", "--output", required=True, metavar="OUT", help=OUTPUT_HELP)
 @click.option("--stems", is_flag=True, help="Write each audible track, as OUT-TRACK.EXT.")
-@click.option("--rate", type=click.IntRange(1000, 768_000), metavar="HZ", help="Resample to this.")
+@click.option("--rate", type=WholeNumber(1000, 768_000), metavar="HZ", help="Resample to this.")
 @output_options
 def bounce(folder: Path, output: str, stems: bool, rate: int | None, encoding: Output) -> None:
     """Write the mix to a file. It needs no device."""

@@ -10,7 +10,7 @@ import click
 
 import wavepipe as wp
 
-from ..options import usage_errors
+from ..options import WholeNumber, usage_errors
 from ..progress import with_progress
 from ..terminal import one_line
 from ..wildcards import expand_inputs
@@ -28,7 +28,7 @@ from .options import (
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", callback=expand_inputs)
 @click.option("--track", metavar="NAME", callback=check_track_name, help="Join all on this track.")
 @seconds_option("--at", 0.0, "Where the takes begin.")
-@click.option("--rate", type=click.IntRange(1000, 768_000), metavar="HZ", help="For a new project.")
+@click.option("--rate", type=WholeNumber(1000, 768_000), metavar="HZ", help="For a new project.")
 def import_(
     folder: Path, inputs: tuple[str, ...], track: str | None, at: float, rate: int | None
 ) -> None:

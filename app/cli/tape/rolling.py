@@ -10,7 +10,7 @@ import click
 import wavepipe as wp
 
 from ..device_options import device_options
-from ..options import usage_errors
+from ..options import WholeNumber, usage_errors
 from ..running import run_until_signal
 from ..terminal import one_line
 from .levels import wait_showing_levels
@@ -54,9 +54,7 @@ def _with_ports(config: wp.Config, ins: tuple[str, ...], outs: tuple[str, ...]) 
 @_in_ports
 @_out_ports
 @click.option("--monitor", is_flag=True, help="Hear the input. Use headphones.")
-@click.option(
-    "--latency", type=click.IntRange(0, 1 << 20), metavar="FRAMES", help="The round trip."
-)
+@click.option("--latency", type=WholeNumber(0, 1 << 20), metavar="FRAMES", help="The round trip.")
 @device_options
 def record(
     folder: Path,

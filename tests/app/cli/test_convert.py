@@ -91,6 +91,12 @@ def test_a_bad_input_gets_one_line_and_changes_no_file(song, tmp_path, fault, ex
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_a_template_without_each_is_warned_of(song, tmp_path):
+    result = run_wavepipe("convert", song, "-o", "{stem}.wav", cwd=tmp_path)
+    assert "{stem} is filled in only with --each" in result.stderr
+    assert (tmp_path / "{stem}.wav").exists()
+
+
 def test_an_unwritable_output_gets_one_line(song, tmp_path):
     (tmp_path / "folder.flac").mkdir()
     for output, cause in (

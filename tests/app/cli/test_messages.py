@@ -34,6 +34,14 @@ def test_a_message_shortens_and_escapes_what_it_quotes(args, status, cause, tmp_
     assert cause in line
 
 
+@pytest.mark.parametrize(
+    ("option", "value", "kind"), [("--rate", "48k", "whole number"), ("--gain", "-3dB", "number")]
+)
+def test_a_number_with_a_unit_is_refused_in_plain_words(option, value, kind):
+    result = run_wavepipe("convert", "a.wav", "-o", "b.wav", option, value)
+    assert f"'{value}' is not a valid {kind}." in result.stderr
+
+
 def test_help_keeps_its_lines():
     for args in ([], ["tape"]):
         assert "\nCommands:\n" in run_wavepipe(*args).stderr

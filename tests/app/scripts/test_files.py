@@ -154,6 +154,10 @@ def test_write_tells_of_an_array_that_is_likely_a_mistake(tmp_path, caplog):
     assert "transpose it" in caplog.text
     with pytest.raises(wp.FormatError, match="transpose them"):
         wp.write(tmp_path / "a.wav", FLOATS.T, RATE)
+    with pytest.raises(TypeError, match="the samples come first"):
+        wp.write(tmp_path / "a.wav", RATE, FLOATS)
+    with pytest.raises(TypeError, match="such as 128000, not '128k'"):
+        wp.write(tmp_path / "a.mp3", FLOATS, RATE, bitrate="128k")
 
 
 def load(path):

@@ -50,7 +50,8 @@ async def test_a_file_object_is_read_from_where_it_stands_and_left_open(tmp_path
 
 
 async def test_a_bad_file_is_refused_before_the_graph_starts(tmp_path):
-    for path, cause in ((tmp_path / "gone", "No such file"), (tmp_path, "Is a directory")):
+    folder = "Is a directory; PlaylistSource plays a folder"
+    for path, cause in ((tmp_path / "gone", "No such file"), (tmp_path, folder)):
         with pytest.raises(wp.AudioIOError, match=re.escape(f"{path}: {cause}")):
             async with (wp.FileSource(path) | wp.AudioSink()).start():
                 pytest.fail("it started")
