@@ -39,13 +39,25 @@ ALL_TYPES = ("audio/flac", "audio/wav", "audio/L16", "audio/mpeg")
 
 
 class QuickClock:
-    """Four times as fast as the real one."""
+    """Up to four times as fast as the real one.
+
+    Its sleepers move it, by one short step in a turn of the loop. So on a busy machine it slows
+    down with the code under test, and a delay is not taken for seconds of playing.
+    """
+
+    _now = 0.0
 
     def now(self):
-        return 4 * time.monotonic()
+        return self._now
 
     async def sleep(self, seconds):
-        await asyncio.sleep(seconds / 4)
+        end = self._now + seconds
+        await asyncio.sleep(0)
+        while (step := min(end - self._now, 0.04)) > 1e-9:
+            before, began = self._now, time.perf_counter()
+            await asyncio.sleep(step / 4)
+            # On Windows, a short sleep may end early.
+            self._now = max(self._now, before + min(step, 4 * (time.perf_counter() - began)))
 
 
 class Refusal(Exception):

@@ -2,7 +2,9 @@
 
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
-from itertools import groupby
+from itertools import count, groupby
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import soundfile
@@ -10,6 +12,7 @@ import soundfile
 import wavepipe as wp
 from wavepipe.pipeline.concurrency.waiting import Signal
 from wavepipe.station import Music, Settings, Station
+from wavepipe.station.planning import library
 from wavepipe.testing import FakeClock
 
 from .ear import CHANNELS, RATE, Ear
@@ -67,8 +70,11 @@ class Rig:
 @asynccontextmanager
 async def running(settings, *, start=NOON, sink=None, **options):
     rig = Rig(settings, start, sink, options)
-    async with rig.station.start(clock=rig.clock):
-        yield rig
+    # A scan is timed by the real clock. Here it takes a millisecond, however slow the disk is.
+    timer = SimpleNamespace(perf_counter=count(step=0.001).__next__, sleep=lambda _: None)
+    with patch.multiple(library, time=timer, _WAIT_SECONDS=None):
+        async with rig.station.start(clock=rig.clock):
+            yield rig
 
 
 class Pace(wp.Sink):

@@ -1,6 +1,5 @@
 import asyncio
 import itertools
-import os
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from hypothesis import strategies as st
 import wavepipe as wp
 from support import ear as rig
 from support.audio_files import RATE, collect, noise, sine, tracks, write_wav
-from support.leaks import no_leaks
+from support.leaks import no_leaks, open_descriptors
 from wavepipe.nodes.editing import concat
 from wavepipe.testing import FakeClock, check_stream
 
@@ -169,14 +168,13 @@ async def test_an_input_can_be_added_and_a_paused_one_taken_away():
     assert (len(ear.sequence(0)), len(ear.sequence(1))) == (rig.RATE, rig.RATE)
 
 
-@pytest.mark.skipif(not os.path.exists("/proc/self/fd"), reason="open files cannot be counted")
 async def test_files_are_opened_only_as_their_turn_nears(tmp_path):
     samples = noise(30)  # more than is decoded ahead, so a file that has begun stays open
     path = write_wav(tmp_path / "a.wav", samples)
-    before, most, frames = len(os.listdir("/proc/self/fd")), 0, 0
+    before, most, frames = open_descriptors(), 0, 0
     parts = [wp.FileSource(path, chunk_seconds=0.5) | wp.GainNode(0) for _ in range(30)]
     async for chunk in parts | wp.ConcatNode():
-        most, frames = max(most, len(os.listdir("/proc/self/fd")) - before), frames + chunk.frames
+        most, frames = max(most, open_descriptors() - before), frames + chunk.frames
     assert frames == 30 * len(samples)
     assert most <= concat._OPEN_INPUTS + 2
 

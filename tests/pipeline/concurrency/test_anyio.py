@@ -19,16 +19,19 @@ def test_a_cancel_scope_waits_for_a_cleanup_without_spinning(monkeypatch):
         asyncio.BaseEventLoop, "_run_once", lambda loop: turns.append(None) or run_once(loop)
     )
 
-    class Lingers(wp.AudioSink):
+    class Lingers(wp.Sink):
+        async def write(self, chunk):
+            self.scope.cancel()
+
         async def cleanup(self, reason):
             turns.clear()
             await asyncio.sleep(0.2)
             self.turns = len(turns)
 
     async def main():
-        with no_leaks(), anyio.move_on_after(0.05) as scope:
+        with no_leaks(), anyio.CancelScope() as sink.scope:
             await (RampSource() | wp.TimerNode(0) | sink).run()
-        assert scope.cancelled_caught
+        assert sink.scope.cancelled_caught
 
     sink = Lingers()
     anyio.run(main)

@@ -14,7 +14,6 @@ import wavepipe as wp
 from support.jack import until
 from support.leaks import no_leaks
 from support.mock_renderer import MockRenderer, QuickClock
-from support.platforms import needs_limits
 from support.speakers import make_album, place_of, trimmed
 from wavepipe.cast import UpnpSink
 from wavepipe.sinks.cast.upnp import requester
@@ -92,7 +91,6 @@ async def test_an_album_is_one_exact_stream_which_is_played_out_before_the_stop(
     assert "SetVolume" not in mock.calls
 
 
-@needs_limits
 @side_by_side(
     ({"types": ["audio/mpeg", "audio/x-flac"]}, ["audio/x-flac"]),
     ({"types": ["audio/L16;rate=44100;channels=2", "audio/x-wav"]}, ["audio/x-wav"]),

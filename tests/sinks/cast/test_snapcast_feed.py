@@ -58,13 +58,22 @@ def test_a_spool_gives_every_frame_once_wherever_a_reading_stops(chunks, step_se
 @asynccontextmanager
 async def server():
     """Gives its address, and what it has read."""
-    data = bytearray()
+    data, readers, tasks = bytearray(), set(), asyncio.all_tasks()
 
     class Reader(asyncio.Protocol):
         data_received = staticmethod(data.extend)
 
+        def connection_made(self, transport):
+            readers.add(self)
+
+        def connection_lost(self, error):
+            readers.remove(self)
+
     async with await asyncio.get_running_loop().create_server(Reader, "127.0.0.1", 0) as listening:
         yield f"127.0.0.1:{listening.sockets[0].getsockname()[1]}", data
+        await until(lambda: not readers)
+    # On Windows, the task that accepts ends after its server.
+    await until(lambda: asyncio.all_tasks() <= tasks)
 
 
 async def test_a_pause_is_silence_and_a_skip_begins_the_next_track_whole(tmp_path):
@@ -98,8 +107,6 @@ async def test_the_volume_ramps_behind_a_mixer_and_nothing_is_left():
                 await until(lambda: any(data[-8:]))
                 sink.volume_db = -20
                 await handle.wait()
-            await asyncio.sleep(0.05)
-        await asyncio.sleep(0.05)  # on Windows, a task of the mock's server ends after it
     heard = trimmed(np.frombuffer(bytes(data), "<i4").reshape(-1, 2))[:, 0] / 2**30
     heard = heard[heard > 0]
     assert (len(heard), heard[0], heard[-1]) == (4 * 48_000, 1, pytest.approx(0.1))
