@@ -4,8 +4,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support import shared_memory
-from support.platforms import LINUX_ONLY_FILES, ON_WINDOWS, SLOW_AND_PORTABLE
+from support.platforms import LINUX_ONLY_FILES, ON_WINDOWS
 from support.programs import unavailable
+from support.slow_tests import SLOW_AND_PORTABLE
 
 HAS_OWN_SHARED_MEMORY = shared_memory.make_private()
 
@@ -20,6 +21,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="on Windows, run the slow tests too")
 
 
 def pytest_configure(config):
@@ -41,9 +46,14 @@ def pytest_pycollect_makemodule(module_path, parent):
     return None
 
 
+def is_slow(item):
+    file = item.nodeid.partition("::")[0].removeprefix("tests/")
+    return item.originalname in SLOW_AND_PORTABLE.get(file, ())
+
+
 def pytest_runtest_setup(item):
-    if ON_WINDOWS and item.originalname in SLOW_AND_PORTABLE.get(item.path.name, ()):
-        pytest.skip("it is slow, and does nothing that differs between systems")
+    if ON_WINDOWS and is_slow(item) and not item.config.getoption("slow"):
+        pytest.skip("it is slow, and quicker tests cover what differs between systems")
     if mark := item.get_closest_marker("missing_corpus"):
         unavailable(f"the public test files {mark.args[0]} are not in ../shared/corpus")
 

@@ -25,6 +25,8 @@ def unavailable(reason):
 def require(program, package=None):
     """The path of `program`."""
     path = shutil.which(program)
+    if path is None and ON_WINDOWS:
+        unavailable(f"it needs the Linux program {program}")
     if path is None:
         unavailable(f"{program} is not installed (Debian package: {package or program})")
     return path
