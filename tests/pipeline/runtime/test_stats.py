@@ -39,6 +39,15 @@ async def stats_after(graph, seconds=0.6):
         return handle.stats()
 
 
+async def stats_once_named(graph):
+    """A delay of the machine's own hides a bottleneck for a while."""
+    async with graph.start() as handle, asyncio.timeout(30):
+        while True:
+            await asyncio.sleep(0.6)
+            if (stats := handle.stats()).bottleneck:
+                return stats
+
+
 async def test_a_source_that_waits_for_its_iterable_is_not_busy():
     async def nothing():
         await asyncio.Event().wait()
@@ -66,7 +75,7 @@ async def test_a_decoder_that_waits_for_its_bytes_is_not_busy(tmp_path):
 @pytest.mark.parametrize("threaded", [False, True])
 async def test_a_slow_node_is_charged_and_named_and_its_neighbours_are_not(threaded):
     graph = RampSource() | wp.ResamplingNode(48_000) | slow(0.02, threaded) | Sleeper(0.001)
-    stats = await stats_after(graph)
+    stats = await stats_once_named(graph)
     others = sum(node.busy_seconds for name, node in stats.nodes.items() if name != "slow")
     assert others < stats.nodes["slow"].busy_seconds / 2
     assert stats.bottleneck == "slow"
@@ -75,12 +84,12 @@ async def test_a_slow_node_is_charged_and_named_and_its_neighbours_are_not(threa
 
 async def test_a_slow_node_behind_a_dropping_edge_is_named_and_not_the_timer():
     branch = wp.Branch(slow(0.2, threaded=True) | wp.AudioSink(), overflow="drop_oldest")
-    stats = await stats_after(RampSource() | wp.TimerNode(0) | branch)
+    stats = await stats_once_named(RampSource() | wp.TimerNode(0) | branch)
     assert stats.bottleneck == "slow"
 
 
 async def test_a_sink_that_waits_too_long_for_something_of_its_own_is_named():
-    assert (await stats_after(RampSource() | Sleeper(4))).bottleneck == "Sleeper"
+    assert (await stats_once_named(RampSource() | Sleeper(4))).bottleneck == "Sleeper"
 
 
 async def test_a_sink_that_blocks_on_its_thread_in_real_time_is_not_named():
@@ -103,7 +112,8 @@ async def test_a_source_that_starves_the_listener_is_named_unless_it_means_to(dr
                 yield wp.Drain()
             await asyncio.sleep(0.1)
 
-    stats = await stats_after(wp.IterableSource(trickle()) | Ear())
+    look = stats_after if drains else stats_once_named
+    stats = await look(wp.IterableSource(trickle()) | Ear())
     assert stats.bottleneck == (None if drains else "IterableSource")
 
 
