@@ -1,6 +1,7 @@
 """Windows CPython under Wine, with wavepipe's Windows wheel built and installed in it."""
 
 import os
+import select
 import shutil
 import subprocess
 import sys
@@ -59,13 +60,25 @@ def wine(*command, **options):
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(["wine", *command], **pipes, **options) as process:
         try:
-            while data := process.stdout.read1():
+            for data in _output_of(process):
                 sys.stdout.buffer.write(data)
                 sys.stdout.flush()
         except BaseException:
             process.kill()
             raise
     return process.returncode
+
+
+def _output_of(process):
+    # Wine's desktop inherits the pipe, and may hold it open long after the program has ended.
+    while True:
+        has_ended = process.poll() is not None
+        if select.select([process.stdout], [], [], 0.2)[0]:
+            if not (data := process.stdout.read1()):
+                return
+            yield data
+        elif has_ended:
+            return
 
 
 @contextmanager
