@@ -157,7 +157,6 @@ SLOW_AND_PORTABLE = {
     ],
     "nodes/synth/test_synth_node.py": ["test_the_render_is_the_same_for_any_chunk_size"],
     "nodes/tape/test_folder.py": ["test_an_import_does_not_go_over_the_earlier_takes"],
-    "pipeline/bases/test_fusing.py": ["test_the_stream_and_the_counts_are_as_with_no_fusing"],
     "pipeline/runtime/test_lifecycle.py": [
         "test_any_end_of_any_graph_cleans_each_node_once_and_leaves_nothing"
     ],
@@ -166,6 +165,7 @@ SLOW_AND_PORTABLE = {
         "test_beside_another_input_controls_leave_it_whole",
         "test_a_skip_into_a_broadcast_starts_the_next_track_once",
     ],
+    "pipeline/test_fusing.py": ["test_the_stream_and_the_counts_are_as_with_no_fusing"],
     "pipeline/test_latency.py": [
         "test_a_broadcast_works_within_it_and_keeps_true_time",
         "test_a_live_input_that_stood_by_is_heard_within_it",
