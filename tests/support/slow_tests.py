@@ -82,6 +82,7 @@ SLOW_AND_PORTABLE = {
         "test_a_public_test_file_is_exact_and_as_small_as_by_ffmpeg",
         "test_any_signal_block_and_level_is_exact",
     ],
+    "media/flac/test_decoder.py": ["test_every_coding_decodes_exactly"],
     "media/playlists/test_cue.py": [
         "test_the_tracks_join_to_the_whole_image_in_any_format",
         "test_a_sheet_inside_the_image_makes_tracks_of_it",

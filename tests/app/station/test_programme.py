@@ -269,7 +269,7 @@ async def test_a_scan_that_takes_for_ever_does_not_hold_up_the_music(folder, mon
     programme, sink = Programme(settings_in(folder)), wp.AudioSink()
     async with (programme | sink).start():
         try:
-            await eventually(lambda: programme.counters()["tracks"] >= 3)
+            await eventually(lambda: sum(chunk.frames for chunk in sink.chunks) >= 12 * RATE)
         finally:
             may_end.set()
     assert np.array_equal(sink.samples[: 12 * RATE, 0], np.repeat([32, 64, 96], 4 * RATE))
