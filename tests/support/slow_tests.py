@@ -178,6 +178,9 @@ SLOW_AND_PORTABLE = {
     "sinks/broadcast/test_crowd.py": [
         "test_among_200_the_stalled_and_the_restless_cost_the_rest_nothing"
     ],
+    "sinks/broadcast/test_fanout.py": [
+        "test_any_phases_titles_and_short_writes_give_the_same_bytes"
+    ],
     "sinks/broadcast/test_hls_folder.py": ["test_flac_is_exact_and_aac_keeps_time_with_it"],
     "sinks/broadcast/test_lossy.py": [
         "test_any_source_is_fitted_to_at_most_stereo",
