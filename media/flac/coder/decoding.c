@@ -92,6 +92,27 @@ static int get_channels(const wp_flac_loops *loops, const wp_stream *stream, wp_
     return !wp_is_overrun(in);
 }
 
+/* As `restore`, with sums that wrap at 32 bits. */
+static void restore_wrapped(int64_t *samples, size_t count, const wp_predictor *predictor) {
+    for (int64_t *at = samples + predictor->order; at < samples + count; at++) {
+        uint32_t sum = 0;
+        for (int lag = 0; lag < predictor->order; lag++)
+            sum += (uint32_t)predictor->weights[lag] * (uint32_t)at[-1 - lag];
+        *at += (int32_t)sum >> predictor->shift;
+    }
+}
+
+/* FFmpeg's encoder used to let its sums wrap in audio of up to 16 bits. Read by the RFC, such a
+   frame has samples out of range, so one that fails is tried that way too, as FFmpeg does. */
+static int get_frame(const wp_flac_loops *loops, const wp_stream *stream, wp_reader *in,
+                     const wp_header *header, int64_t *const planes[2], void *out) {
+    const wp_reader start = *in;
+    if (get_channels(loops, stream, in, header, planes, out)) return 1;
+    wp_flac_loops wrapping = *loops;
+    wrapping.restore = restore_wrapped, *in = start;
+    return stream->bits <= 16 && get_channels(&wrapping, stream, in, header, planes, out);
+}
+
 /* Fills `out` with `count` samples of each channel, interleaved, from the frames that `data` begins
    with. Returns their size in bytes, or 0 if they are not valid, or end at another sample. */
 size_t wp_decode_frames(const wp_flac_loops *loops, const wp_stream *stream, const uint8_t *data,
@@ -108,7 +129,7 @@ size_t wp_decode_frames(const wp_flac_loops *loops, const wp_stream *stream, con
     size_t done = 0;
     while (done < count && wp_get_header(&in, &header) && header.count <= count - done &&
            header.channels == stream->channels && (!header.bits || header.bits == stream->bits) &&
-           get_channels(loops, stream, &in, &header, planes, (char *)out + done * frame_bytes))
+           get_frame(loops, stream, &in, &header, planes, (char *)out + done * frame_bytes))
         done += header.count;
     free(memory);
     return done == count ? (size_t)(in.at / 8) : 0;

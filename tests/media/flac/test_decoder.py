@@ -147,6 +147,28 @@ def test_every_coding_decodes_exactly(depth, seed):
         assert theirs == wanted.astype("<i4").view("u1").reshape(-1, 4)[:, : depth // 8].tobytes()
 
 
+@pytest.mark.parametrize("channel_code", [1, 8, 9, 10])
+def test_sums_that_an_old_ffmpeg_let_wrap_decode_as_in_ffmpeg(channel_code):
+    left = ([32767] * 6 + [-32768, 5]) * 4
+    right = [~each for each in left]
+    side, mid = [2 * each + 1 for each in left], [-1] * 32
+    pair = {1: (left, right), 8: (left, side), 9: (side, right), 10: (mid, side)}[channel_code]
+    bits = ""
+    for samples in pair:
+        sums = [16383 * sum(samples[at - 6 : at]) for at in range(6, 32)]
+        errors = np.array(samples[6:]) - (np.array(sums, np.int64).astype(np.int32) >> 15)
+        bits += field(31 + 6, 7) + "0"
+        bits += "".join(field(each, 16 + (samples is side)) for each in samples[:6])
+        bits += field(14, 4) + field(15, 5) + field(16383, 15) * 6
+        bits += residual([0] * 6 + errors.tolist(), 6, random.Random(0))
+    data = flac_file([frame(32 * index, 32, channel_code, bits) for index in range(3)], 16, 2)
+
+    wanted = np.array([left * 3, right * 3], "<i2").T
+    np.testing.assert_array_equal(np.concatenate([each.samples for each in decoded(data)]), wanted)
+    command = [require("ffmpeg"), "-v", "error", "-f", "flac", "-i", "-", "-f", "s16le", "-"]
+    assert subprocess.check_output(command, input=data) == wanted.tobytes()
+
+
 ZEROS = "00" + "0000" + "0000" + "1" * 16
 
 
