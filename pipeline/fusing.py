@@ -6,6 +6,7 @@ The queues stay, so a line holds as much audio as before when something after it
 """
 
 import asyncio
+from contextvars import copy_context
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -37,9 +38,11 @@ class Stage:
         self.is_threaded = node.threaded
         self.channel, self.queue, self.readable = channel, channel._queue, channel._readable
         self._feed, feed._follower = feed, self
+        self.context = copy_context()
+        """For lent calls, so that the caller's variables, such as `np.errstate`, stay out."""
         self._rest_chunks = 0
         self._slow_at = -_SLOW_GAP_CHUNKS
-        self._left: list[Item] | Exception | None = None
+        self._left: list[Item] | BaseException | None = None
 
     async def lend(self) -> list[Item] | None:
         """Wait for what only the node's own task can do: to read, or to send what is returned."""
@@ -48,6 +51,7 @@ class Stage:
             self._rest_chunks = max(0, self._rest_chunks - 1)
             return None
         feed._follower = feed._lent = self
+        self.context = copy_context()
         channel._unseen_flush = False
         channel._emptied.notify()
         try:
@@ -57,7 +61,7 @@ class Stage:
             if feed._lent is self:
                 feed._lent = None
         left, self._left = self._left, None
-        if isinstance(left, Exception):
+        if isinstance(left, BaseException):
             raise left
         return left
 
@@ -73,7 +77,7 @@ class Stage:
             self.leave()
         return self._rest_chunks > 0
 
-    def give_back(self, left: list[Item] | Exception) -> bool:
+    def give_back(self, left: list[Item] | BaseException) -> bool:
         self._feed._lent, self._left = None, left
         self.readable.notify()
         return True
@@ -119,7 +123,7 @@ class Line:
                 feed.frames += frames
                 feed._timeline.frames += frames
                 stage, feed = lent, lent.output
-                result = stage.node.transform(chunk)
+                result = stage.context.run(stage.node.transform, chunk)
                 spent = (now := perf_counter()) - then
                 then = now
                 stage.activity.loop_seconds += spent
@@ -136,7 +140,8 @@ class Line:
                 return stage.give_back([])
             self.is_broken = feed._follower is not None
             return stage is not None
-        except Exception as error:
+        # Nothing is awaited here, so a `CancelledError` is the stage's own, and not the caller's.
+        except (Exception, asyncio.CancelledError) as error:
             assert stage is not None
             return stage.give_back(error)
         finally:

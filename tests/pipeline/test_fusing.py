@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextvars import ContextVar
 
 import numpy as np
 import pytest
@@ -130,6 +131,40 @@ async def test_an_error_in_a_lent_node_fails_the_graph_and_not_the_write():
     assert failing.tasks[-1] is asyncio.current_task()
     with pytest.raises(wp.ProcessingError, match=r"^Step: ZeroDivisionError"):
         await handle.wait()
+
+
+async def write_slowly(voice, count):
+    for _ in range(count):
+        for _ in range(20):
+            await asyncio.sleep(0)
+        await voice.write(bytes(320))
+
+
+async def test_a_lent_call_does_not_see_the_context_of_the_writer():
+    whose, seen = ContextVar("whose", default="graph"), set()
+    voice, step = wp.PushSource(8000), Step(lambda chunk: seen.add(whose.get()) or chunk)
+    async with (voice | step | wp.AudioSink()).start():
+        whose.set("writer")
+        await write_slowly(voice, 5)
+        await voice.close()
+    assert step.lent_calls
+    assert seen == {"graph"}
+
+
+async def test_a_cancelled_error_in_a_lent_call_fails_the_graph_and_not_the_writer():
+    def ask_cancelled_future(chunk):
+        (future := asyncio.Future()).cancel()
+        return future.result()
+
+    voice, step = wp.PushSource(8000), Step(ask_cancelled_future, 5)
+    with pytest.raises(wp.ProcessingError, match=r"^Step: .*cancelled"):
+        async with (voice | step | wp.AudioSink()).start() as handle:
+            writer = asyncio.create_task(write_slowly(voice, 5))
+            await asyncio.wait([writer])
+            await voice.close(wait=False)
+            await handle.wait()
+    assert step.tasks[-1] is writer
+    assert not writer.cancelled()
 
 
 async def test_an_error_names_its_own_node_and_all_before_it_arrives():
