@@ -90,4 +90,6 @@ class GraphStats:
 
 
 def _text(counter: object) -> str:
-    return f"{float(counter):g}" if isinstance(counter, Real) else str(counter)
+    if not isinstance(counter, Real):
+        return str(counter)
+    return format(float(counter), ".0f" if float(counter).is_integer() else "g")

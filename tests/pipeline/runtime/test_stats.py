@@ -82,6 +82,14 @@ async def test_a_slow_node_is_charged_and_named_and_its_neighbours_are_not(threa
     assert str(stats).endswith("The bottleneck is slow.")
 
 
+async def test_a_whole_count_is_printed_whole():
+    sink = wp.AudioSink()
+    sink.counters = lambda: {"frames": 4_905_301, "seconds": 1 / 3}
+    async with (RampSource(10) | sink).start() as handle:
+        await handle.wait()
+    assert "frames 4905301, seconds 0.333333" in str(handle.stats())
+
+
 async def test_a_slow_node_behind_a_dropping_edge_is_named_and_not_the_timer():
     branch = wp.Branch(slow(0.2, threaded=True) | wp.AudioSink(), overflow="drop_oldest")
     stats = await stats_once_named(RampSource() | wp.TimerNode(0) | branch)
