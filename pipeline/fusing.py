@@ -65,6 +65,10 @@ class Stage:
             raise left
         return left
 
+    @property
+    def is_lent(self) -> bool:
+        return self._feed._lent is self
+
     def leave(self) -> None:
         """Be no part of the line, until it lends again."""
         self._feed._follower = None
@@ -88,11 +92,17 @@ class Line:
 
     def __init__(self, output: "Output") -> None:
         self.is_broken = False
-        """Whether its last chunk met a stage that was not lent."""
+        """Whether its last chunk met a stage that was not lent, or filled the last one's queue."""
         self._output, self._untried_chunks = output, 0
+        self._filled: Stage | None = None
 
     async def gather(self) -> None:
         """Give the stages a few turns to catch up, or their queues would never empty."""
+        if self._filled is not None:
+            # One turn mostly empties that queue, which is cheaper than waking the stage to wait.
+            await asyncio.sleep(0)
+            self.settle()
+            return
         self._untried_chunks -= 1
         if self._untried_chunks >= 0:
             return
@@ -106,28 +116,35 @@ class Line:
         # Something slower is holding the line back.
         self._untried_chunks = _REST_CHUNKS * len(feeds)
 
+    def settle(self) -> None:
+        """If the last chunk filled a queue that is still full, its own stage must wait for room."""
+        stage, self._filled = self._filled, None
+        if stage is not None and stage.is_lent and not stage.output.has_room:
+            stage.give_back([])
+
     def pass_down(self, chunk: AudioChunk) -> bool:
-        """Send `chunk` through the stages that are lent. Returns whether any could take it."""
+        """Send `chunk` through the stages that are lent. Returns whether any could take it.
+
+        Follow it with `settle`, or if `is_broken`, with `gather`.
+        """
         feed, stage, self.is_broken = self._output, None, True
         # After a flush, what was made from earlier input is stale.
         is_stale = feed._upstream is not None and feed._upstream._unseen_flush
         format, frames = chunk.format, 0 if is_stale else len(chunk.samples)
         began = then = perf_counter()
         try:
-            while (lent := feed._lent) and frames and not lent.queue:
+            while (lent := feed._lent) is not None and frames and not lent.queue:
                 if format is not feed._format and format != feed._format:
                     break
                 if lent.is_threaded and not lent.node._is_light(chunk):
                     break
                 feed._order += 1
-                feed.frames += frames
                 feed._timeline.frames += frames
                 stage, feed = lent, lent.output
                 result = stage.context.run(stage.node.transform, chunk)
                 spent = (now := perf_counter()) - then
                 then = now
-                stage.activity.loop_seconds += spent
-                stage.readable._total -= spent
+                stage.activity.lent_seconds += spent
                 if spent > _CHEAP_SECONDS and stage.note_slow_call():
                     return stage.give_back(stage.node._take_back(result))
                 if result is not chunk:
@@ -137,7 +154,8 @@ class Line:
                         return stage.give_back(stage.node._take_back(result))
                     chunk, format, frames = result, result.format, len(result.samples)
             if stage is not None and feed._queue(chunk):
-                return stage.give_back([])
+                self._filled = stage
+                return True
             self.is_broken = feed._follower is not None
             return stage is not None
         # Nothing is awaited here, so a `CancelledError` is the stage's own, and not the caller's.
@@ -146,4 +164,4 @@ class Line:
             return stage.give_back(error)
         finally:
             if owner := activity.current.get():
-                owner.loop_seconds -= then - began
+                owner.task_seconds -= then - began

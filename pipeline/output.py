@@ -42,8 +42,6 @@ class Output:
     """
 
     def __init__(self, node: "Node") -> None:
-        self.frames = 0
-        """How many frames have been sent."""
         self.latency_seconds: float | None = None
         """The graph's bound, if it has one."""
         self.paused = False
@@ -63,6 +61,11 @@ class Output:
         self._lent: Stage | None = None  # the follower, while it is lent
         self._latency = Latency(None, SystemClock())
         self._time_map: TimeMap | None = None
+
+    @property
+    def frames(self) -> int:
+        """How many frames have been sent."""
+        return self._timeline.earlier_frames + self._timeline.frames
 
     @property
     def seconds(self) -> float:
@@ -156,10 +159,11 @@ class Output:
 
     def send_nowait(self, item: Item) -> None:
         """As `send`, but it does not wait if a queue is full. Follow it with `wait_for_room`."""
-        if self._lent and not self._ended and type(item) is AudioChunk:  # noqa: SIM102
-            if self._line.pass_down(item):
-                return
-        self._queue(item)
+        may_lend = self._lent is not None and not self._ended
+        if may_lend and type(item) is AudioChunk and self._line.pass_down(item):
+            self._line.settle()
+        else:
+            self._queue(item)
 
     def _queue(self, item: Item) -> bool:
         """Returns whether to give up the loop: a branch is full, or nothing was queued."""
@@ -183,7 +187,6 @@ class Output:
         timeline = self._timeline
         segment = _new_tuple(AudioSegment, (self._order, timeline.seconds, item))
         self._order += 1
-        self.frames += frames
         timeline.frames += frames
         is_full = False
         for channel in self._children:

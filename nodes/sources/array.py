@@ -13,7 +13,6 @@ from wavepipe.pipeline import (
     Item,
     SampleType,
     Source,
-    SyncMarker,
     TrackBoundary,
     TrackMetadata,
     TypeRequirement,
@@ -108,7 +107,7 @@ class IterableSource(Source):
                 pieces.close()
 
     def _as_item(self, piece: Piece) -> Item:
-        if isinstance(piece, AudioChunk | SyncMarker):
+        if isinstance(piece, Item):
             return piece
         if isinstance(piece, AudioSegment):
             return piece.item

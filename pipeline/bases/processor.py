@@ -243,7 +243,7 @@ class Processor(Node):
 def _as_list(items: Items) -> list[Item]:
     if items is None:
         return []
-    if isinstance(items, AudioChunk | SyncMarker):
+    if isinstance(items, Item):
         return [items]
     if hasattr(items, "dtype"):
         raise TypeError("return chunk.with_samples(array), not an array; or use MapNode")

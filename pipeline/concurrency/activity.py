@@ -24,12 +24,18 @@ _totals: WeakKeyDictionary[asyncio.AbstractEventLoop, _LoopTotal] = WeakKeyDicti
 
 class Activity:
     def __init__(self) -> None:
-        self.loop_seconds = 0.0
-        """The time for which it has held the event loop."""
+        self.task_seconds = 0.0
+        """The time for which its own tasks have held the event loop."""
+        self.lent_seconds = 0.0
+        """The time that its work took in another task, while its own waited for input."""
         self._total = _totals.setdefault(asyncio.get_running_loop(), _LoopTotal())
         self._thread_seconds = self._awaited_seconds = 0.0
         self._jobs: dict[object, float] = {}
         self._awaiting_since: float | None = None
+
+    @property
+    def loop_seconds(self) -> float:
+        return self.task_seconds + self.lent_seconds
 
     @property
     def thread_seconds(self) -> float:
@@ -76,7 +82,7 @@ class Activity:
                 return stop.value  # type: ignore[no-any-return]
             finally:
                 spent = perf_counter() - began
-                self.loop_seconds += spent
+                self.task_seconds += spent
                 total.seconds += spent
             # A bare yield only gives other tasks a turn.
             if is_own := future is not None and is_own_wait is not None and is_own_wait():

@@ -202,7 +202,8 @@ class NodeRun:
             blocked = min(elapsed - busy, wiring.output._room.waited_seconds)
             starved = elapsed - busy - blocked
         else:
-            starved = min(elapsed - busy, wiring.inputs._changed.waited_seconds)
+            waited = wiring.inputs._changed.waited_seconds - self.activity.lent_seconds
+            starved = min(elapsed - busy, waited)
             blocked = elapsed - busy - starved
         counters = dict(node.counters())
         return NodeStats(

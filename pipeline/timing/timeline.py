@@ -6,12 +6,14 @@ from fractions import Fraction
 class Timeline:
     """Adds up frames, at any mix of rates."""
 
-    __slots__ = ("_base", "_base_seconds", "frames", "rate")
+    __slots__ = ("_base", "_base_seconds", "earlier_frames", "frames", "rate")
 
     def __init__(self) -> None:
         self.frames = 0
         """How many there have been at `rate`. Adding to it is the same as `advance`."""
         self.rate = 1
+        self.earlier_frames = 0
+        """How many there were before those, at any rates."""
         self._base = Fraction()
         self._base_seconds = 0.0
 
@@ -23,6 +25,7 @@ class Timeline:
         if rate != self.rate:
             self._base += Fraction(self.frames, self.rate)
             self._base_seconds = float(self._base)
+            self.earlier_frames += self.frames
             self.frames, self.rate = 0, rate
         self.frames += frames
 

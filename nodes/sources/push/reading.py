@@ -7,7 +7,7 @@ import numpy as np
 
 from wavepipe.media.pushed.containers import ContainerDecoder, container_name
 from wavepipe.media.pushed.raw import ENCODINGS, RawDecoder
-from wavepipe.pipeline import AudioChunk, Drain, EndOfStream, Error, FormatError, Item, SyncMarker
+from wavepipe.pipeline import AudioChunk, Drain, EndOfStream, Error, FormatError, Item
 from wavepipe.pipeline.audio.format import Samples
 
 Written: TypeAlias = bytes | bytearray | memoryview | Samples | Item
@@ -42,7 +42,7 @@ class Reading:
             return (self._raw.decode(bytes(data)),)
         if isinstance(data, Drain | EndOfStream):
             raise TypeError(f"for {type(data).__name__}, call end_utterance() or close()")
-        if isinstance(data, AudioChunk | SyncMarker):
+        if isinstance(data, Item):
             return (data,)
         return (self._chunk_of(data),)
 
