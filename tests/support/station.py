@@ -72,7 +72,7 @@ async def running(settings, *, start=NOON, sink=None, **options):
     rig = Rig(settings, start, sink, options)
     # A scan is timed by the real clock. Here it takes a millisecond, however slow the disk is.
     timer = SimpleNamespace(perf_counter=count(step=0.001).__next__, sleep=lambda _: None)
-    with patch.multiple(library, time=timer, _WAIT_SECONDS=None):
+    with patch.multiple(library, time=timer, _WAIT_SECONDS=None, _SHOW_WAIT_SECONDS=None):
         async with rig.station.start(clock=rig.clock):
             yield rig
 

@@ -21,6 +21,8 @@ _FRESH_FOR, _IN_DOUBT_FRESH_FOR = 200, 4
 _MAX_FRESH_SECONDS = 1800.0
 # How long the choice of a track waits for a scan.
 _WAIT_SECONDS = 0.1
+# A show's folder is read only when it is on, by which time its disk may be asleep.
+_SHOW_WAIT_SECONDS = 2.0
 # A long first scan rests once it has this many, or the first track would fight it for the GIL.
 _ENOUGH_TO_BEGIN, _REST_SECONDS = 5000, 0.5
 _SEARCHED_AT_ONCE = 1000
@@ -69,14 +71,14 @@ class Library:
         """In the inputs' order. Until `is_complete`, it has those that were found first."""
         return self._found.copy() if self._tracks is None else self._tracks
 
-    async def refresh(self, clock: Clock, *, in_doubt: bool = False) -> None:
+    async def refresh(self, clock: Clock, *, in_doubt: bool = False, is_show: bool = False) -> None:
         """Scan again if the last scan is stale, and wait for that only a moment."""
         times = _IN_DOUBT_FRESH_FOR if in_doubt else _FRESH_FOR
         fresh_seconds = min(self._scan_seconds * times, _MAX_FRESH_SECONDS)
         is_stale = clock.now() - self._scanned_at >= fresh_seconds
-        if self._scan is None or (self._scan.done() and is_stale):
+        if is_due := self._scan is None or (self._scan.done() and is_stale):
             self._scanned_at, self._scan = clock.now(), self._worker.submit(self.scan)
-        await self.scanned(_WAIT_SECONDS)
+        await self.scanned(_SHOW_WAIT_SECONDS if is_show and is_due else _WAIT_SECONDS)
 
     async def scanned(self, seconds: float | None = None) -> None:
         """Wait for a scan that is under way, for `seconds` at most."""

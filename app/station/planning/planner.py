@@ -92,7 +92,8 @@ class Planner:
         self._resting = {name: end for name, end in self._resting.items() if end > clock.now()}
         jingles, show = self.settings.jingles, self.airing and self.airing.show
         for part in filter(None, (self.settings.music, show or jingles)):
-            await self._library(part).refresh(clock, in_doubt=bool(self._resting))
+            library = self._library(part)
+            await library.refresh(clock, in_doubt=bool(self._resting), is_show=part is show)
 
     def pick(self, heard: Pick | None) -> Pick | None:
         """What is to follow `heard` and those `ahead`, if there is anything."""

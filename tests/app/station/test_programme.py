@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 import subprocess
 import threading
+import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -256,6 +257,21 @@ async def test_a_reload_turns_levelling_on_and_off(tmp_path):
     quiet, levelled, quiet_again = (sink.peak_at(seconds) for seconds in (4, 12, 20))
     assert quiet == quiet_again == pytest.approx(0.02, rel=0.01) and levelled > 0.1
     assert rig.logged[:3] == [("music", name) for name in "abc"]
+
+
+async def test_a_show_on_a_disk_that_is_slow_to_wake_still_comes_first(folder, monkeypatch):
+    entries = wp.PlaylistSource.entries
+
+    def sleeping_disk(inputs, **options):
+        time.sleep(0.4 * inputs[0].endswith("show"))
+        yield from entries(inputs, **options)
+
+    monkeypatch.setattr(wp.PlaylistSource, "entries", sleeping_disk)
+    monkeypatch.setattr("wavepipe.station.planning.library._SHOW_WAIT_SECONDS", 60)
+    programme = Programme(settings_in(folder, shows=[show()]), now=lambda: NOON)
+    async with (programme | (sink := wp.AudioSink())).start():
+        await eventually(lambda: sink.chunks)
+    assert sink.samples[0, 0] == 31 * 32
 
 
 async def test_a_scan_that_takes_for_ever_does_not_hold_up_the_music(folder, monkeypatch):
