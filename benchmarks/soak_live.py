@@ -131,9 +131,10 @@ async def read_status(port):
 async def watch(pid, port, footprints):
     process = Path(f"/proc/{pid}")
     while True:
-        heap = (await read_status(port))["nodes"]["Heap"]["counters"]
+        nodes = (await read_status(port))["nodes"]
+        counters = nodes["Heap"]["counters"] | nodes["DeviceSink"]["counters"]
         threads, descriptors = (len([*(process / name).iterdir()]) for name in ("task", "fd"))
-        footprints.append(heap | {"threads": threads, "descriptors": descriptors})
+        footprints.append(counters | {"threads": threads, "descriptors": descriptors})
         await asyncio.sleep(1)
 
 
@@ -173,6 +174,9 @@ report("listeners dropped for lagging", str(status["drops"]))
 lost = breaks(played)
 whole = not lost and np.count_nonzero(played) > (SECONDS - 3) * RATE
 report("on the device", f"{len(played):,} frames, {lost} breaks", "none", whole)
+least = min(each["ring_frames"] for each in footprints[5:]) / RATE
+figures = f"{footprints[-1]['underruns']} underruns, and never seen under {least:.2f} s"
+report("the device's ring", figures)
 for name, (frames, wrong, elapsed) in zip(["FLAC", *LOSSY], heard, strict=True):
     ahead = frames / RATE - elapsed
     figures = f"{frames:,} frames, {wrong} breaks, {ahead:.2f} s ahead"
