@@ -49,7 +49,7 @@ setup(
         Extension(
             name,
             sources=sorted(glob(f"{folder}/*.c")),
-            depends=[*sorted(glob(f"{folder}/*.h")), "pipeline/dsp/paths.h"],
+            depends=[*sorted(glob(f"{folder}/*.h")), "pipeline/dsp/each_path.h"],
             include_dirs=[folder, "pipeline/dsp"],
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             py_limited_api=True,

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavepipe.pipeline import AudioFormat, FormatError, SampleType
 from wavepipe.pipeline.audio.format import Samples
-from wavepipe.pipeline.concurrency.pool import CORES, side_by_side
+from wavepipe.pipeline.concurrency.pool import CORES, Errand, side_by_side
 from wavepipe.pipeline.dsp.convert import pack_samples
 
 from ..encoding.encoder import Encoder, Packet
@@ -83,9 +83,11 @@ class FlacEncoder(FrameEncoder):
         super().__init__(format, options)
         self._info = StreamInfo.of(format, self.options.block_frames)
         self._md5 = hashlib.md5(usedforsecurity=False)
+        self._digesting: Errand[None] | None = None
 
     def finish(self) -> list[Packet]:
         packets = super().finish()
+        self._await_digest()
         self._info = replace(self._info, md5=self._md5.digest())
         return packets
 
@@ -94,9 +96,13 @@ class FlacEncoder(FrameEncoder):
         return self._info
 
     def _code(self, samples: Samples) -> list[bytes]:
-        code, digest = partial(super()._code, samples), partial(self._digest, samples)
-        is_long = samples.size >= _SHARE_SAMPLES
-        _, frames = side_by_side([digest, code]) if is_long else (digest(), code())
+        self._await_digest()
+        if samples.size >= _SHARE_SAMPLES:
+            # Nothing needs it before the end, so it goes on while these frames are written.
+            self._digesting = Errand(partial(self._digest, samples))
+        else:
+            self._digest(samples)
+        frames = super()._code(samples)
         info, sizes = self._info, [len(frame) for frame in frames]
         self._info = replace(
             info,
@@ -106,8 +112,12 @@ class FlacEncoder(FrameEncoder):
         )
         return frames
 
-    def _digest(self, samples: Samples) -> list[bytes]:
+    def _await_digest(self) -> None:
+        digesting, self._digesting = self._digesting, None
+        if digesting is not None:
+            digesting.result()
+
+    def _digest(self, samples: Samples) -> None:
         """Section 8.2: the MD5 is of little-endian samples, in as few whole bytes as hold them."""
         kind, bits = self.format.sample_type, self.format.bits
         self._md5.update(pack_samples(samples, kind, (bits + 7) // 8, kind.bits - bits))
-        return []

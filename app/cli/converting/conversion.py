@@ -14,6 +14,9 @@ from ..sound.options import Effects, report
 
 logger = logging.getLogger("wavepipe")
 
+_CAPACITY = 2
+_CHUNK_SAMPLES = 1 << 20
+
 
 @dataclass(frozen=True, kw_only=True)
 class Conversion:
@@ -29,14 +32,26 @@ class Conversion:
     async def run(self, inputs: Sequence[str], sink: wp.FileSink, *, as_file: bool = False) -> None:
         """With `as_file`, the one input keeps its own tags, even if it holds a CUE sheet."""
         _keep_freed_memory()
-        graph = with_progress(self._audio(inputs, as_file), capacity=4)
+        graph = with_progress(self._audio(inputs, as_file, sink), capacity=_CAPACITY)
         graph, level = self.effects.for_file(graph, self.output, is_lossy=sink.is_lossy)
-        await (graph | wp.Branch(sink, capacity=4)).run()
+        await (graph | wp.Branch(sink, capacity=_CAPACITY)).run()
         report(level)
 
-    def _audio(self, inputs: Sequence[str], as_file: bool) -> wp.Graph:
-        # Nobody is listening, so long chunks cost nothing and save task switches.
-        reading: dict[str, Any] = {"chunk_seconds": 1, "sound_track": self.sound_track}
+    def _chunk_seconds(self, sink: wp.FileSink) -> float:
+        """Nobody is listening, so long chunks cost nothing, and save hops between threads.
+
+        But a signal waits for those in hand, and each effect queues many.
+        """
+        if self.effects != Effects():
+            return 1
+        if sink.is_lossy:
+            return 2
+        samples_a_second = (self.output.rate or 48_000) * (self.output.channels or 2)
+        return min(12, max(1, _CHUNK_SAMPLES / samples_a_second))
+
+    def _audio(self, inputs: Sequence[str], as_file: bool, sink: wp.FileSink) -> wp.Graph:
+        reading: dict[str, Any] = {"sound_track": self.sound_track}
+        reading["chunk_seconds"] = self._chunk_seconds(sink)
         start, end = self.start_seconds, self.end_seconds
         graph: wp.Graph
         cut: wp.Graph
@@ -47,9 +62,9 @@ class Conversion:
             graph = wp.PlaylistSource(inputs, strict=True, **reading)
             cut = wp.TrimNode(start_seconds=start, end_seconds=end)
         if start or end is not None:
-            graph |= wp.Branch(cut, capacity=4)
+            graph |= wp.Branch(cut, capacity=_CAPACITY)
         if self.gain_db:
-            graph |= wp.Branch(wp.GainNode(self.gain_db), capacity=4)
+            graph |= wp.Branch(wp.GainNode(self.gain_db), capacity=_CAPACITY)
         return graph
 
 

@@ -10,6 +10,7 @@
 
 #define WP_COUNT(array) (int)(sizeof(array) / sizeof *(array))
 #define WP_MAX_ORDER 32
+#define WP_MAX_NARROW_ORDER 12
 #define WP_MAX_PARTITION_ORDER 8
 #define WP_MAX_LEVEL 12
 #define WP_MAX_SUGGESTIONS 8
@@ -47,6 +48,7 @@ typedef struct {
     void (*correlate)(const double *in, size_t count, int lags, double *out);
     void (*subtract)(const double *in, size_t count, const double *weights, int order,
                      uint32_t *out);
+    void (*subtract_narrow)(const int32_t *in, size_t count, wp_predictor predictor, uint32_t *out);
     uint32_t (*sum_parts)(const uint32_t *in, size_t part_size, size_t parts, uint64_t *sums);
     void (*put_rice)(wp_bits *bits, const uint32_t *in, size_t count, unsigned parameter);
     int (*get_rice)(wp_reader *in, int64_t *out, size_t count, unsigned parameter);

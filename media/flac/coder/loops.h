@@ -1,4 +1,4 @@
-/* The hot loops, which paths.h includes once for each instruction set.
+/* The hot loops, which each_path.h includes once for each instruction set.
 
    They are plain C, shaped so that a compiler vectorises them. A sum of doubles is kept in a fixed
    number of lanes, so its rounding does not depend on the width of a vector. */
@@ -101,6 +101,24 @@ TARGET static void PATH(subtract)(const double *restrict in, size_t count,
     else SUBTRACT(WP_MAX_ORDER)
 }
 
+#define SUBTRACT_NARROW(order)                                                                     \
+    for (ptrdiff_t i = 0; i < (ptrdiff_t)count; i++) {                                             \
+        uint32_t sum = 0;                                                                          \
+        UNROLLED(12)                                                                               \
+        for (int lag = 1; lag <= (order); lag++)                                                   \
+            sum += (uint32_t)predictor.weights[lag - 1] * (uint32_t)in[i - lag];                   \
+        const uint32_t error = (uint32_t)in[i] - (uint32_t)((int32_t)sum >> predictor.shift);      \
+        out[i] = error << 1 ^ (uint32_t)((int32_t)error >> 31);                                    \
+    }
+
+/* The same in twice the lanes, for up to 12 weights whose sums fit 31 bits and a sign. */
+TARGET static void PATH(subtract_narrow)(const int32_t *restrict in, size_t count,
+                                         wp_predictor predictor, uint32_t *restrict out) {
+    if (predictor.order <= 4) SUBTRACT_NARROW(4)
+    else if (predictor.order <= 8) SUBTRACT_NARROW(8)
+    else SUBTRACT_NARROW(WP_MAX_NARROW_ORDER)
+}
+
 /* Returns the largest value. */
 TARGET static uint32_t PATH(sum_parts)(const uint32_t *in, size_t part_size, size_t parts,
                                        uint64_t *sums) {
@@ -137,7 +155,8 @@ TARGET static void PATH(put_rice)(wp_bits *out, const uint32_t *in, size_t count
 #include "decoding_loops.h"
 
 static const wp_flac_loops PATH(loops) = {
-    NAME,           PATH(split),     PATH(mid_side),  PATH(roughness), PATH(used_bits),
-    PATH(widen),    PATH(taper),     PATH(correlate), PATH(subtract),  PATH(sum_parts),
-    PATH(put_rice), PATH(get_rice),  PATH(restore),   PATH(unpair),    PATH(merge),
+    NAME,            PATH(split),    PATH(mid_side),  PATH(roughness), PATH(used_bits),
+    PATH(widen),     PATH(taper),    PATH(correlate), PATH(subtract),  PATH(subtract_narrow),
+    PATH(sum_parts), PATH(put_rice), PATH(get_rice),  PATH(restore),   PATH(unpair),
+    PATH(merge),
 };

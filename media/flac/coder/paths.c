@@ -5,4 +5,4 @@
 
 #define TABLE wp_flac_loops
 #define PICK wp_flac_path
-#include "paths.h"
+#include "each_path.h"

@@ -10,11 +10,16 @@ static void try_predictor(wp_coder *coder, wp_subframe *plan, size_t count,
                           const wp_predictor *predictor) {
     const int order = predictor->order;
     if ((size_t)order >= count) return;
-    double weights[WP_MAX_ORDER] = {0};
-    for (int i = 0; i < order; i++)
-        weights[i] = (double)predictor->weights[i] / (1 << predictor->shift);
     uint32_t *residual = plan->spare;
-    coder->loops->subtract(coder->wide, count, weights, order, residual);
+    /* `precision_for` keeps the sums of such audio within 32 bits. */
+    if (coder->stream.bits <= 16 && !plan->wasted_bits && order <= WP_MAX_NARROW_ORDER) {
+        coder->loops->subtract_narrow(plan->samples, count, *predictor, residual);
+    } else {
+        double weights[WP_MAX_ORDER] = {0};
+        for (int i = 0; i < order; i++)
+            weights[i] = (double)predictor->weights[i] / (1 << predictor->shift);
+        coder->loops->subtract(coder->wide, count, weights, order, residual);
+    }
     memset(residual, 0, (size_t)order * sizeof *residual);
 
     wp_partitions partitions;

@@ -1,4 +1,4 @@
-/* The loops, written once for the compiler to vectorise. paths.h includes this once a path.
+/* The loops, written once for the compiler to vectorise. each_path.h includes this once a path.
  * No sum is reordered, so all paths give the same bits. */
 
 INLINE float PATH(sane)(float sample) { return fabsf(sample) <= LOUDEST ? sample : 0; }

@@ -18,7 +18,7 @@ static inline size_t count_of(double value, size_t most) {
 #define LANES (1 + IS_VECTOR)
 #define TABLE wp_effect_kernels
 #define PICK wp_effect_path
-#include "paths.h"
+#include "each_path.h"
 
 int wp_run_step(const wp_effect_kernels *path, wp_step step, wp_block block, size_t settings_size) {
     const size_t widths[WP_STEPS] = {FILTER_SETTINGS, COMPRESS_SETTINGS, GATE_SETTINGS,

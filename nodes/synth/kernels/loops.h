@@ -1,4 +1,4 @@
-/* The loops, written once for the compiler to vectorise. paths.h includes this once a path.
+/* The loops, written once for the compiler to vectorise. each_path.h includes this once a path.
  * No sum is reordered, so all paths give the same bits. */
 
 /* How far each frame moves the playhead. Two parabolas stand in for the vibrato's sine. */

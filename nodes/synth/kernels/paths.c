@@ -13,4 +13,4 @@ typedef union {
 
 #define TABLE wp_loops
 #define PICK wp_synth_path
-#include "paths.h"
+#include "each_path.h"

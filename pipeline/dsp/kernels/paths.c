@@ -24,4 +24,4 @@ static inline int32_t triangular(uint32_t x) {
 
 #define TABLE wp_kernels
 #define PICK wp_kernel_path
-#include "paths.h"
+#include "each_path.h"

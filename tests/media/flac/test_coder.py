@@ -21,7 +21,7 @@ from wavepipe.pipeline import Worker
 
 BUILDS = Builds(ROOT / "media" / "flac" / "coder", Path(__file__).with_name("coder_check.c"))
 VECTOR_LOOPS = {"split", "mid_side", "roughness", "used_bits", "widen", "taper", "correlate"}
-VECTOR_LOOPS |= {"subtract", "sum_parts"}
+VECTOR_LOOPS |= {"subtract", "subtract_narrow", "sum_parts"}
 
 
 def signal(kind, frames, bits, rng):
