@@ -35,6 +35,7 @@ class Output:
     bits: int | None = None
     rate: int | None = None
     channels: int | None = None
+    parallel: bool = False
 
     def with_shape(self, rate: int | None, channels: int | None = None) -> "Output":
         return replace(self, rate=rate, channels=channels)

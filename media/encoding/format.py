@@ -36,6 +36,8 @@ class Settings:
     flac: EncoderOptions = field(default_factory=EncoderOptions)
     can_correct: bool = False
     """Whether its corrections will be written, which they cannot be to a pipe."""
+    parallel: bool = False
+    """Whether it may hold audio back, so as to encode it on several cores."""
 
 
 Opener: TypeAlias = Callable[[AudioFormat, Settings], Encoder]

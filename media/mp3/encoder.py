@@ -1,14 +1,18 @@
 """MP3, by LAME."""
 
+from functools import partial
+
 from wavepipe.pipeline import AudioFormat
 from wavepipe.pipeline.audio.format import Samples
 
 from ..decoding.mpeg import DECODER_DELAY_FRAMES, layer_3_kilobits
 from ..encoding.av_encoder import AvEncoder
-from ..encoding.encoder import Correction, Packet, Written
+from ..encoding.encoder import Correction, Encoder, Packet, Written
 from ..encoding.format import Format, Settings, fit_lossy, speakers
+from ..encoding.spliced import SplicedEncoder
 from ..tags.id3_writer import final_id3_tag, id3_tag
 from ..tags.values import checked_cover
+from .reservoir import join_frames
 from .xing import ENCODER_DELAY_FRAMES, InfoFrame, SeekTable, lame_crc
 
 _LAYOUTS = speakers("FC", "FL FR")
@@ -35,7 +39,7 @@ def _nearest_kilobits(bitrate: int, rate: int) -> int:
     return min(choices, key=lambda kilobits: abs(1000 * kilobits - bitrate))
 
 
-class _Mp3File(Mp3Encoder):
+class _Mp3File(Encoder):
     """An ID3 tag, a frame that gives the length, the delay and the padding, and the audio."""
 
     def __init__(self, format: AudioFormat, settings: Settings) -> None:
@@ -43,17 +47,20 @@ class _Mp3File(Mp3Encoder):
         if bitrate is None and not settings.can_correct:
             # With no length in its first frame, players can only work one out from the bitrate.
             bitrate = _PIPED_BITRATE_PER_CHANNEL * format.channels
-        super().__init__(format, bitrate)
+        self.format, make = format, partial(Mp3Encoder, format, bitrate)
+        codec = make()
+        join = partial(join_frames, is_constant=bitrate is not None)
+        self._codec = SplicedEncoder(codec, make, join) if settings.parallel else codec
         checked_cover(settings.metadata.cover, "MP3")
         self._metadata = settings.metadata
-        self._info, self._table, self._crc = InfoFrame(format, self.kilobits), SeekTable(), 0
+        self._info, self._table, self._crc = InfoFrame(format, codec.kilobits), SeekTable(), 0
         self.header = id3_tag(self._metadata) + self._info.of_unknown_length()
 
     def encode(self, *pieces: Samples) -> list[Packet]:
-        return self._noted(super().encode(*pieces))
+        return self._noted(self._codec.encode(*pieces))
 
     def finish(self) -> list[Packet]:
-        return self._noted(super().finish())
+        return self._noted(self._codec.finish())
 
     def corrections(self, written: Written) -> list[Correction]:
         if not written.packets:

@@ -7,6 +7,7 @@ from wavepipe.pipeline import AudioFormat
 from ..decoding.mpeg import DECODER_DELAY_FRAMES, frame_size
 from ..flac._coder import crc16
 from ..ogg.page_writer import MIRRORED
+from .reservoir import side_bytes
 
 ENCODER_DELAY_FRAMES = 576
 
@@ -55,14 +56,14 @@ class InfoFrame:
         self._kilobits = kilobits
         is_mono, is_mpeg_1 = format.channels == 1, format.rate >= 32_000
         self._packet_frames = 1152 if is_mpeg_1 else 576
-        side_bytes = (17 if is_mono else 32) if is_mpeg_1 else (9 if is_mono else 17)
+        side = side_bytes(is_mpeg_1=is_mpeg_1, is_mono=is_mono)
         # It has the others' bitrate if that leaves room, or the stream would not be constant.
         usual = self._packet_frames * kilobits * 125 // format.rate
-        least = max(4 + side_bytes + _TAG_BYTES, usual)
+        least = max(4 + side + _TAG_BYTES, usual)
         headers = [_frame_header(format, index) for index in range(1, 15)]
         header = next(each for each in headers if frame_size(each) >= least)
         self.size = frame_size(header)
-        self._opening = header + bytes(side_bytes) + (b"Info" if kilobits else b"Xing")
+        self._opening = header + bytes(side) + (b"Info" if kilobits else b"Xing")
 
     def of_unknown_length(self) -> bytes:
         """It still gives the delay."""

@@ -1,6 +1,7 @@
 """Opus, by libopus: bare, or in Ogg (RFC 7845)."""
 
 from collections import deque
+from functools import partial
 
 from wavepipe.pipeline import AudioFormat, TrackMetadata
 from wavepipe.pipeline.audio.format import Samples
@@ -8,6 +9,7 @@ from wavepipe.pipeline.audio.format import Samples
 from ..encoding.av_encoder import AvEncoder
 from ..encoding.encoder import Correction, Encoder, Packet, Written
 from ..encoding.format import Format, Settings, fit_lossy
+from ..encoding.spliced import SplicedEncoder
 from ..tags.vorbis_writer import ogg_comment
 from .encoder import OggEncoder, new_comment, open_stream
 from .vorbis import LAYOUTS, in_usual_order
@@ -19,6 +21,7 @@ _LAYOUTS = tuple(map(in_usual_order, LAYOUTS))
 _MIN_BITRATE_PER_CHANNEL, _MAX_BITRATE_PER_CHANNEL = 6000, 256_000
 # Section 4.6: a decoder needs 80 ms to settle.
 _SETTLING_PACKETS = 4
+_AGREEING_PACKETS = 4
 
 
 class OpusEncoder(AvEncoder):
@@ -50,11 +53,18 @@ def _comment(metadata: TrackMetadata) -> bytes:
     return b"OpusTags" + ogg_comment(metadata)
 
 
+def _join(ours: list[Packet], theirs: list[Packet]) -> list[Packet] | None:
+    """Each packet is predicted from the one before, so several must be the same."""
+    agree = ours[-_AGREEING_PACKETS:] == theirs[-_AGREEING_PACKETS:]
+    return ours if agree and len(ours) > _AGREEING_PACKETS else None
+
+
 class _OggOpus(OggEncoder):
     def __init__(self, format: AudioFormat, settings: Settings) -> None:
-        codec = OpusEncoder(format, settings.bitrate)
+        make = partial(OpusEncoder, format, settings.bitrate)
+        codec = make()
         super().__init__(
-            codec,
+            SplicedEncoder(codec, make, _join) if settings.parallel else codec,
             [codec.config, _comment(settings.metadata)],
             # Whoever reads a pipe may be playing it.
             page_frames=format.rate if settings.can_correct else 0,

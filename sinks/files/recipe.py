@@ -23,6 +23,7 @@ class Recipe:
     dither: bool
     tags: TagChanges
     options: EncoderOptions | None
+    parallel: bool
 
     def __post_init__(self) -> None:
         name, depths = self.format.name, self.format.depths
@@ -63,6 +64,7 @@ class Recipe:
             bitrate=self.bitrate,
             flac=self.options or EncoderOptions(),
             can_correct=can_seek,
+            parallel=self.parallel,
         )
         return self.format.open_file(format, settings)
 

@@ -55,6 +55,9 @@ class FileSink(BaseFileSink):
             `{title}`, `{artist}` and `{album}`, in which a tag cannot change the folder. A name
             that comes again gets ` (2)`, ` (3)` and so on.
         options: FLAC's compression level and block size.
+        parallel: Whether to encode MP3 and Opus on up to eight cores, as FLAC always is on all.
+            The quality is the same, but about 10 s for each core are held before they are written,
+            so it does not suit a recording.
 
     Raises:
         ValueError: The format is unknown, an argument is out of range or does not suit the format,
@@ -79,6 +82,7 @@ class FileSink(BaseFileSink):
         cover: Cover | bytes | str | os.PathLike[str] | None = None,
         per_track: bool = False,
         options: EncoderOptions | None = None,
+        parallel: bool = False,
     ) -> None:
         target: str | Writable
         if isinstance(path, str | os.PathLike):
@@ -97,6 +101,7 @@ class FileSink(BaseFileSink):
             dither=dither,
             tags=TagChanges(tags or {}, cover),
             options=options,
+            parallel=parallel,
         )
         super().__init__(target, recipe, per_track=per_track)
         warn_of_wrong_suffix(name, recipe.format)

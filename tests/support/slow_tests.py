@@ -196,6 +196,10 @@ SLOW_AND_PORTABLE = {
         "test_flac_of_any_length_is_valid",
         "test_unusual_rates_survive_encoding",
     ],
+    "sinks/files/test_parallel.py": [
+        "test_no_seam_shows",
+        "test_the_length_is_exact_and_chunks_change_nothing",
+    ],
     "sinks/files/test_formats.py": [
         "test_the_length_is_exact_around_the_edges_of_packets",
         "test_every_reader_gets_the_same_length_in_the_same_place",

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 
 import click
 
@@ -83,7 +84,10 @@ def command(
         raise click.UsageError("--jobs goes with --each")
     if "{stem}" in path:
         logger.warning("the inputs are joined into one file; {stem} is filled in only with --each")
-    sink, found = conversion.output.open(path), survey(inputs)
+    found = survey(inputs)
+    # A pipe or a radio should be written as it comes.
+    is_at_hand = found.is_repeatable and path != "-"
+    sink = replace(conversion.output, parallel=is_at_hand).open(path)
     refuse_to_overwrite([*found.files, *effects.files], [path], reads_stdin="-" in inputs)
     # One file can seek to the start, where a list must be decoded up to it.
     seeks = bool(start) and len(inputs) == len(found.files) == 1 and not found.lists
