@@ -75,14 +75,14 @@ class Broadcaster:
                 await self._send(Batch(last=True))
 
     async def _read(self, inputs: Inputs) -> None:
-        schedule = self.schedule
+        schedule, clock = self.schedule, self._node.clock
         async for _, _, item in inputs:
             had_format = schedule.format is not None
             schedule.add(item)
             if not had_format and schedule.format is not None:
                 self.hurry()
-            while not schedule.has_room:
-                await self._ticked.wait()
+            while not schedule.has_room(clock.now()):
+                await self._ticked.wait_up_to(1.5 * schedule.tick_seconds, clock)
         await asyncio.Future()
 
     def hurry(self) -> None:

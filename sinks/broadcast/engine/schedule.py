@@ -1,6 +1,7 @@
 """Decides what goes on air, and when. No I/O: the caller gives the time."""
 
 import logging
+import math
 from collections import deque
 from dataclasses import dataclass, field, replace
 
@@ -69,10 +70,13 @@ class Schedule:
         self._warned_of: set[str] = set()
         self._dry = Stopwatch()
         self._is_drained = True
+        self._taken_at = math.inf
 
-    @property
-    def has_room(self) -> bool:
-        return self.held_seconds < self.lead_seconds + 2 * self.tick_seconds
+    def has_room(self, now: float) -> bool:
+        """A late tick will catch up, so its audio is let in, or other branches would wait too."""
+        late_seconds = max(0.0, now - self._taken_at - self.tick_seconds)
+        usual_seconds = self.lead_seconds + 2 * self.tick_seconds
+        return self.held_seconds < usual_seconds + min(late_seconds, _MAX_CATCH_UP_SECONDS)
 
     @property
     def expected_format(self) -> AudioFormat:
@@ -137,6 +141,7 @@ class Schedule:
 
     def take(self, now: float, *, has_listeners: bool, held_back: bool = False) -> Batch:
         """What is due. Call it at least once a tick. A source that is `held_back` has more."""
+        self._taken_at = now
         dry_seconds, elapsed = self._dry.seconds, self._dry.lap(now, self.tick_seconds)
         self.heard_track(now)
         self.unheard_seconds(now)

@@ -1,6 +1,7 @@
 """Pauses, gaps and clocks that disagree."""
 
 import asyncio
+import threading
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
@@ -11,11 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wavepipe as wp
-from support.listening import assert_unbroken_ramp, collect, decode, track
+from support.listening import assert_unbroken_ramp, collect, decode, eventually, track
 from support.probes import Feed
+from wavepipe.sinks.broadcast.engine.programme import Programme
 from wavepipe.sinks.broadcast.engine.schedule import Schedule
 from wavepipe.sinks.broadcast.engine.stream_format import FormatChoice
-from wavepipe.testing import FakeClock, ramp
+from wavepipe.testing import FakeClock, RampSource, ramp
 
 RATE = 48_000
 
@@ -40,6 +42,21 @@ async def test_a_fast_source_is_held_to_the_lead(lead_seconds):
         heard_seconds = air.source.output.seconds - air.source.output.pending_seconds
         assert heard_seconds == pytest.approx(5, abs=0.02)
     assert len(air.samples) / RATE == pytest.approx(5 + lead_seconds, abs=0.02)
+
+
+async def test_an_encoder_that_is_held_up_does_not_hold_up_the_other_branches(monkeypatch):
+    may_go_on, render = threading.Event(), Programme.render
+    monkeypatch.setattr(Programme, "render", lambda *args: may_go_on.wait() and render(*args))
+    radio, beside = wp.BroadcastSink(lead_seconds=0.1), wp.AudioSink()
+    heard = asyncio.create_task(collect(radio.subscribe_flac()))
+    async with (RampSource(2 * RATE) | [wp.Branch(radio, capacity=1), beside]).start() as handle:
+        try:
+            await eventually(lambda: sum(chunk.frames for chunk in beside.chunks) == 2 * RATE)
+        finally:
+            may_go_on.set()
+        await handle.wait()
+    samples = decode(await heard)
+    assert np.array_equal(samples[samples[:, 0] != 0], ramp(2 * RATE))
 
 
 async def test_a_pause_is_paced_silence_and_loses_no_sample():
