@@ -1,13 +1,11 @@
 """Fits a graph's audio to a player: its format, its rate, and its clock."""
 
-import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from wavepipe.pipeline import AudioChunk, AudioFormat, Drain, FormatAdapter, Item, TrackBoundary
+from wavepipe.pipeline.audio.run import Run
 from wavepipe.pipeline.dsp.resampler import SteeredResampler
 from wavepipe.pipeline.timing.steering import Steering
 
@@ -134,16 +132,13 @@ class Feeder:
 
 def _joined(items: Iterable[Item]) -> Iterator[Item]:
     """Runs of like chunks as one. Each numpy call gives the GIL away, maybe for long."""
-
-    def likeness(item: Item) -> tuple[AudioFormat, float] | None:
-        return (item.format, item.gain_db) if isinstance(item, AudioChunk) else None
-
-    for key, group in itertools.groupby(items, likeness):
-        run = list(group)
-        if key is None or len(run) == 1:
-            yield from run
-            continue
-        format, gain_db = key
-        data = b"".join(item.samples.tobytes() for item in run if isinstance(item, AudioChunk))
-        samples = np.frombuffer(data, format.sample_type.dtype).reshape(-1, format.channels)
-        yield AudioChunk.adopt(samples, format, gain_db)
+    run = Run()
+    for item in items:
+        if run.chunks and not (isinstance(item, AudioChunk) and run.fits(item)):
+            yield run.take()
+        if isinstance(item, AudioChunk):
+            run.add(item)
+        else:
+            yield item
+    if run.chunks:
+        yield run.take()

@@ -27,5 +27,7 @@ class Run:
         first = chunks[0]
         if len(chunks) == 1:
             return first
-        samples = np.concatenate([chunk.samples for chunk in chunks])
+        # `np.concatenate` would give the GIL away, and a busy thread may keep it for long.
+        data = b"".join([chunk.samples.tobytes() for chunk in chunks])
+        samples = np.frombuffer(data, first.samples.dtype).reshape(-1, first.channels)
         return AudioChunk.adopt(samples, first.format, first.gain_db)
