@@ -1,8 +1,11 @@
 """The way from some inputs to one output. An option that is added here works with `--each` too."""
 
+import ctypes
 import logging
 import math
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +19,7 @@ logger = logging.getLogger("wavepipe")
 
 _CAPACITY = 2
 _CHUNK_SAMPLES = 1 << 20
+_M_ARENA_MAX = -8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,5 +95,10 @@ def warn_of_result(sink: wp.FileSink, path: str) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a large block, it reuses smaller ones instead of mapping each anew."""
+    """Have glibc reuse the blocks that are freed, instead of mapping each anew."""
+    # Once it has freed a large block, it keeps smaller ones.
     bytes(24 << 20)
+    if sys.platform == "linux":
+        # The threads take turns at each job, and each would keep a heap that is large enough.
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
