@@ -38,6 +38,10 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def pipewire():
     with pipewire_server(sinks=("speakers", "headphones")) as server:
+        # Wine's streams ask for short blocks, and PipeWire 0.3.65 may drop frames from a recording
+        # when its own are short or change.
+        fix = [require("pw-metadata", "pipewire-bin"), "-n", "settings", "0", "clock.force-quantum"]
+        subprocess.run([*fix, "4096"], check=True, **PIPES)
         yield server
 
 
